@@ -1,0 +1,74 @@
+// Schemas for the places that Weir listens on, trusts and connects to.
+
+import { isIP, isIPv6 } from 'node:net';
+import { domainToASCII } from 'node:url';
+import { z } from 'zod';
+import { quote } from './config-error.ts';
+import { refuse, type Text } from './refuse.ts';
+
+/** Lower-case ASCII without a final dot, or undefined for text that is no DNS name or IPv4 address. */
+function readHostName(text: string): string | undefined {
+  if (/[/\\?#]/.test(text)) return undefined; // domainToASCII would drop the rest in silence
+  const name = domainToASCII(text).replace(/\.$/, '');
+  return /^[\w-]+(\.[\w-]+)*$/.test(name) ? name : undefined;
+}
+
+function readIPv6(text: string): string | undefined {
+  const address = text.replace(/^\[(.*)\]$/, '$1');
+  return isIPv6(address) ? URL.parse(`http://[${address}]`)?.hostname.slice(1, -1) : undefined;
+}
+
+export const listenHost: Text = z
+  .string()
+  .trim()
+  .transform(
+    (text, context) =>
+      readIPv6(text) ??
+      readHostName(text) ??
+      refuse(context, `expected an IP address or a host name, with no port; got ${quote(text)}`),
+  );
+
+export const hostPattern: Text = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    const ipv6 = readIPv6(text);
+    if (ipv6 !== undefined) return `[${ipv6}]`;
+    const wildcard = text.startsWith('*.') ? '*.' : '';
+    const name = readHostName(text.slice(wildcard.length));
+    if (name !== undefined) return wildcard + name;
+    return refuse(
+      context,
+      `expected a name such as example.com or *.example.com, with no scheme or port; got ${quote(text)}`,
+    );
+  });
+
+/** A lone address becomes a range of one. */
+export const cidr: Text = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    const [, address = '', prefix] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+    const width = isIPv6(address) ? 128 : 32;
+    const bits = Number(prefix ?? width);
+    if (isIP(address) !== 0 && bits <= width) return `${address}/${bits}`;
+    return refuse(context, `expected an address or a range such as 10.0.0.0/8; got ${quote(text)}`);
+  });
+
+/** Yields a URL's origin. No message repeats the text, which may hold a secret. */
+export const target: Text = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    if (text.includes('@')) return refuse(context, 'a target cannot hold a user name or password');
+    if (/^:?\d+$/.test(text)) return refuse(context, 'a target needs a host, as in 127.0.0.1:3000');
+    const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+    if (url?.protocol === 'https:') return refuse(context, 'https targets are not supported yet; use http');
+    if (url?.protocol !== 'http:' || url.port === '0') {
+      return refuse(context, 'expected a target such as http://127.0.0.1:3000');
+    }
+    if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {
+      return refuse(context, 'a target is a host and port, with no path or query');
+    }
+    return url.origin;
+  });

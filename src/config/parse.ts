@@ -1,0 +1,55 @@
+// Turns plain data into a checked configuration, or reports everything that is wrong with it.
+
+import type { z } from 'zod';
+import { ConfigError, type Problem, quote } from './config-error.ts';
+import { crossCheck } from './cross-checks.ts';
+import { type Config, configSchema } from './schema.ts';
+import { suggest } from './spelling.ts';
+import { isMap, tidy } from './tidy.ts';
+
+const TYPE_NAMES: Record<string, string> = {
+  object: 'a map of keys and values',
+  record: 'a map of names and values',
+  array: 'a list',
+  boolean: 'true or false',
+  string: 'text',
+  number: 'a number',
+  int: 'a whole number',
+};
+
+/** Throws ConfigError. Parsing the result again gives an equal one. */
+export function parseConfig(input: unknown): Config {
+  const problems: Problem[] = [];
+  const tidied = tidy(configSchema, input, problems);
+  // A failed parse returns no data, but a last check is shown all that could be read.
+  let draft: Config | undefined;
+  const { error } = configSchema
+    .refine((read) => (draft = read), { when: () => isMap(tidied) })
+    .safeParse(tidied, { error: explain });
+  problems.push(...(error?.issues ?? []).map(toProblem));
+  if (draft) problems.push(...crossCheck(draft, [...problems]));
+  if (!draft || problems.length > 0) throw new ConfigError(problems);
+  return draft;
+}
+
+/** Plainer words than zod's own, for schemas that bring none. */
+function explain(issue: z.core.$ZodRawIssue): string | undefined {
+  const { input } = issue;
+  if (input === undefined) return 'this key is required';
+  if (issue.code === 'invalid_type') {
+    const expected = `expected ${TYPE_NAMES[issue.expected] ?? issue.expected}`;
+    // Text where a map belongs may be a whole file of something else, secrets included.
+    const isMapExpected = issue.expected === 'object' || issue.expected === 'record';
+    return `${expected}; got ${isMapExpected && typeof input === 'string' ? 'text' : quote(input)}`;
+  }
+  if (issue.code === 'invalid_value') {
+    return `${quote(input)} is not allowed; ${suggest(String(input), issue.values.map(String))}`;
+  }
+  if (issue.code === 'too_small' && issue.origin === 'array') return `needs at least ${issue.minimum} item`;
+  return undefined;
+}
+
+function toProblem(issue: z.core.$ZodIssue): Problem {
+  const cause = issue.code === 'invalid_key' ? issue.issues[0] : undefined;
+  return { path: issue.path, message: (cause ?? issue).message };
+}

@@ -1,0 +1,193 @@
+// Every configuration key. Types, defaults, the JSON Schema and the reference tables all come from here.
+
+import { z } from 'zod';
+import { cidr, hostPattern, listenHost, target } from './addresses.ts';
+import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
+import { count, duration, size } from './quantities.ts';
+
+/** Names appear as metric labels, in URLs and in dotted keys. */
+const name = z
+  .string()
+  .regex(
+    /^[a-zA-Z0-9][\w-]{0,62}$/,
+    'a name is 1 to 63 letters, digits, - and _, and starts with a letter or digit',
+  );
+
+const port = count({ max: 65_535 });
+const limit = count({ min: 1, unlimited: true });
+const queueSize = count({ unlimited: true });
+const timeout = duration({ min: 1, unlimited: true });
+const byteLimit = size({ unlimited: true });
+
+/** Widens the input type to what `tidy` accepts for any list: one item alone. */
+function oneOrMore<Item>(list: z.ZodType<Item[], Item[]>): z.ZodType<Item[], Item | Item[]> {
+  return list;
+}
+
+const connector = z.strictObject({
+  host: listenHost.prefault('0.0.0.0').describe('The address to listen on. `::` takes IPv6 and IPv4.'),
+  port: port.prefault(8080).describe('The port to listen on. 0 picks a free one.'),
+  maxConnections: limit.prefault(8192).describe('Connections served at once.'),
+  acceptCount: queueSize
+    .prefault(100)
+    .describe('Further connections that wait unread in the accept queue. The rest get 503.'),
+  connectionTimeout: timeout
+    .prefault('20s')
+    .describe(
+      'Time allowed for a whole request head, a stalled body or write, or a wait in the accept queue.',
+    ),
+  keepAliveTimeout: timeout.prefault('75s').describe('How long a connection may sit idle between requests.'),
+  maxKeepAliveRequests: limit.prefault(1000).describe('Requests on one connection before it is closed.'),
+  maxConnectionAge: timeout
+    .prefault('5m')
+    .describe(
+      'The age, with jitter, at which a response closes its connection, so that new replicas get traffic.',
+    ),
+  maxHeaderSize: size({ min: 128, max: 16 * 1024 ** 2 })
+    .prefault('64KB')
+    .describe('The largest request line and headers together.'),
+  maxBodySize: byteLimit.prefault(-1).describe('The largest request body. A larger one gets 413.'),
+  maxSwallowSize: byteLimit
+    .prefault('2MB')
+    .describe('How much of an unwanted body is read and dropped so that the client sees the answer.'),
+  trustedProxies: oneOrMore(z.array(cidr))
+    .prefault([])
+    .describe('Addresses or CIDR ranges whose `X-Forwarded-*` and `Forwarded` headers are believed.'),
+});
+
+const executor = z.strictObject({
+  maxThreads: count({ min: 1 })
+    .prefault(200)
+    .describe('Requests in progress at once. Each holds a slot, not a system thread.'),
+  maxQueueSize: queueSize.prefault(1024).describe('Requests that wait for a slot. The rest get 503.'),
+  queueTimeout: timeout.prefault('30s').describe('How long a request waits for a slot before it gets 503.'),
+});
+
+const upstream = z.strictObject({
+  targets: oneOrMore(z.array(target).min(1)).describe(
+    'The servers, taken in turn, each as `http://host:port` or `host:port`.',
+  ),
+  preserveHost: z
+    .boolean()
+    .prefault(true)
+    .describe("Send the client's `Host`. If false, send the target's own."),
+  maxConcurrency: limit.prefault(-1).describe('Requests that this upstream is sent at once.'),
+  maxQueueSize: queueSize
+    .prefault(1024)
+    .describe('Requests that wait behind `maxConcurrency`. The rest get 503.'),
+  connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to a target.'),
+  responseTimeout: timeout.prefault('60s').describe('Time allowed for the response head. After it, 504.'),
+  bodyTimeout: timeout.prefault('5m').describe('The longest silence inside a response body.'),
+  streamTimeout: timeout.prefault('1h').describe('The longest silence in a tunnel or an event stream.'),
+  idleTimeout: timeout
+    .prefault('4s')
+    .describe("How long an unused connection stays pooled. Keep it below the server's keep-alive timeout."),
+});
+
+const respond = z.strictObject({
+  status: count({ min: 200, max: 599 }).prefault(200).describe('The status code, 200 to 599.'),
+  headers: z
+    .record(headerName, headerValue)
+    .prefault({})
+    .describe('Response headers, other than framing and hop-by-hop ones.'),
+  body: z.string().prefault('').describe('The body, sent as UTF-8.'),
+});
+
+const redirect = z.strictObject({
+  to: location.describe('The URL or absolute path to send in `Location`.'),
+  status: z.literal([301, 302, 303, 307, 308]).prefault(302).describe('The status code.'),
+  keepPath: z
+    .boolean()
+    .prefault(false)
+    .describe("Append the request's path and query, after `stripPrefix`, to `to`."),
+});
+
+const route = z.strictObject({
+  host: oneOrMore(z.array(hostPattern).min(1))
+    .optional()
+    .describe(
+      'Host names to match; any, if left out. `*.example.com` matches at any depth below `example.com`.',
+    ),
+  path: pathPrefix
+    .prefault('/')
+    .describe('A prefix of whole segments: `/api` matches `/api/users` but not `/apis`.'),
+  methods: oneOrMore(z.array(method).min(1))
+    .optional()
+    .describe('Methods to match; any, if left out. `GET` implies `HEAD`.'),
+  stripPrefix: z
+    .boolean()
+    .prefault(false)
+    .describe("Remove `path` from the request's path, and send it as `X-Forwarded-Prefix`."),
+  async: z
+    .boolean()
+    .optional()
+    .describe(
+      'True frees the slot at the response head; false holds it to the end. If left out, streams and slow clients free it early.',
+    ),
+  upstream: name.optional().describe('Proxy to the upstream of this name.'),
+  respond: respond.optional().describe('Answer with a fixed response.'),
+  redirect: redirect.optional().describe('Answer with a redirect.'),
+});
+
+const admin = z.strictObject({
+  host: listenHost
+    .prefault('127.0.0.1')
+    .describe('The address to listen on. Probes from a kubelet need `0.0.0.0`.'),
+  port: port.prefault(9901).describe('The port to listen on. 0 picks a free one.'),
+});
+
+const shutdown = z.strictObject({
+  delay: duration()
+    .prefault('0s')
+    .describe('How long Weir keeps accepting after SIGTERM, with `/readyz` at 503.'),
+  idleGrace: duration()
+    .prefault('1s')
+    .describe('How long an idle connection may still bring a request once the listeners have closed.'),
+  timeout: duration({ unlimited: true })
+    .prefault('30s')
+    .describe('How long running and queued requests get to finish.'),
+});
+
+const log = z.strictObject({
+  level: z
+    .enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
+    .prefault('info')
+    .describe('The least severe level that is written.'),
+  access: z.boolean().prefault(true).describe('Write a line for each request.'),
+});
+
+const POLLERS_EXPECTED = 'expected auto or a whole number from 1 to 64';
+
+export const configSchema = z.strictObject({
+  pollers: z
+    .union([z.literal('auto'), z.int().min(1, POLLERS_EXPECTED).max(64, POLLERS_EXPECTED)], POLLERS_EXPECTED)
+    .prefault('auto')
+    .describe(
+      'Threads that carry traffic. `auto` is the CPUs available, at most 4. More than one needs Linux and Node 22.12.',
+    ),
+  connectors: z
+    .record(name, connector)
+    .overwrite((given) => (Object.keys(given).length > 0 ? given : { http: connector.parse({}) }))
+    .prefault({})
+    .describe('Where clients connect. With none given, there is one named `http`.'),
+  executor: executor.prefault({}).describe('How much work runs and waits, across all connectors.'),
+  upstreams: z.record(name, upstream).prefault({}).describe('The services behind Weir.'),
+  routes: z
+    .record(name, route)
+    .prefault({})
+    .describe(
+      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond` and `redirect`.',
+    ),
+  admin: admin.prefault({}).describe('The server for probes and metrics.'),
+  shutdown: shutdown.prefault({}).describe('The timing of a graceful stop.'),
+  log: log.prefault({}).describe('JSON lines on standard output.'),
+});
+
+/** As written: nearly every key is optional, and durations and sizes may have units. */
+export type ConfigInput = z.input<typeof configSchema>;
+/** As used: defaults filled in, durations in milliseconds, sizes in bytes, -1 for no limit. */
+export type Config = z.output<typeof configSchema>;
+export type ConnectorConfig = z.output<typeof connector>;
+export type ExecutorConfig = z.output<typeof executor>;
+export type UpstreamConfig = z.output<typeof upstream>;
+export type RouteConfig = z.output<typeof route>;
