@@ -19,6 +19,11 @@ export class ConfigError extends Error {
     super(problems.map(describe).join('\n'));
     this.problems = problems;
   }
+
+  /** A problem with the file itself, which keeps its keys from being read at all. */
+  static inFile(file: string, message: string, line?: number): ConfigError {
+    return new ConfigError([{ file, line, path: [], message }]);
+  }
 }
 
 export function dottedKey(path: KeyPath): string {

@@ -1,0 +1,57 @@
+// From a file on disk to a checked configuration.
+
+import { ConfigError, isWithin, type KeyPath, type Problem } from './config-error.ts';
+import { type Environment, substitute } from './environment.ts';
+import { parseConfig } from './parse.ts';
+import { readText } from './read-text.ts';
+import type { Config } from './schema.ts';
+import { parseSource } from './source.ts';
+import { fold } from './spelling.ts';
+import { isMap } from './tidy.ts';
+
+const MAX_DEPTH = 32;
+const MAX_VALUES = 200_000;
+
+/** Reads YAML or JSON. Throws a ConfigError that lists every problem in the order of the file. */
+export async function loadConfigFile(file: string, environment: Environment = process.env): Promise<Config> {
+  const source = parseSource(file, await readText(file));
+  const locate = (problem: Problem): Problem => ({ file, line: source.lineOf(problem.path), ...problem });
+  if (isMap(source.data)) delete source.data.$schema; // how a JSON file tells an editor where the schema is
+
+  const unresolved: Problem[] = [];
+  const data = mapText(file, source.data, (text, path) =>
+    substitute(text, environment, (message) => unresolved.push({ path, message })),
+  );
+
+  const problems = [...source.problems, ...unresolved];
+  try {
+    const config = parseConfig(data);
+    if (problems.length === 0) return config;
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    // A value whose variable is unset has been reported already.
+    const isEcho = ({ path }: Problem): boolean =>
+      unresolved.some((cause) => isWithin(path.map(folded), cause.path.map(folded)));
+    for (const problem of error.problems) if (!isEcho(problem)) problems.push(problem);
+  }
+  throw new ConfigError(problems.map(locate).sort((a, b) => (a.line ?? 0) - (b.line ?? 0)));
+}
+
+function folded(step: PropertyKey): string {
+  return fold(String(step));
+}
+
+/** Copies `data` with its text values changed. Aliases can make a small file endless, so the walk is bounded. */
+function mapText(file: string, data: unknown, change: (text: string, path: KeyPath) => string): unknown {
+  let values = 0;
+  const copy = (value: unknown, path: KeyPath): unknown => {
+    if (path.length > MAX_DEPTH)
+      throw ConfigError.inFile(file, `nested too deeply (over ${MAX_DEPTH} levels)`);
+    if (++values > MAX_VALUES) throw ConfigError.inFile(file, `more than ${MAX_VALUES} values`);
+    if (typeof value === 'string') return change(value, path);
+    if (Array.isArray(value)) return value.map((item, index) => copy(item, [...path, index]));
+    if (!isMap(value)) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item, [...path, key])]));
+  };
+  return copy(data, []);
+}

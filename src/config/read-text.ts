@@ -1,0 +1,43 @@
+// Reads a small text file however an editor or a shell has saved it.
+
+import { isUtf8 } from 'node:buffer';
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { ConfigError } from './config-error.ts';
+
+/** As much as a Kubernetes ConfigMap holds. */
+const MAX_BYTES = 1024 ** 2;
+
+const READ_FAILURES: Record<string, string> = {
+  ENOENT: 'no such file',
+  EISDIR: 'this is a directory, not a file',
+  EACCES: 'no permission to read this file',
+};
+
+/** Takes UTF-8 or UTF-16, drops a byte-order mark, and ends every line with LF. Throws ConfigError. */
+export async function readText(file: string): Promise<string> {
+  const bytes = await buffer(createReadStream(file, { end: MAX_BYTES })).catch(
+    (error: NodeJS.ErrnoException) => {
+      throw ConfigError.inFile(file, READ_FAILURES[error.code ?? ''] ?? error.message);
+    },
+  );
+  if (bytes.length > MAX_BYTES) throw ConfigError.inFile(file, 'the file is larger than 1 MB');
+
+  const encoding = detectEncoding(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r{1,2}\n|\r/g, '\n');
+  const isIntact = encoding === 'utf-8' && isUtf8(bytes);
+  const damage = text.search(isIntact ? /\0/ : /[\0\uFFFD]/);
+  if (damage !== -1) {
+    // A legacy code page cannot be told from its bytes, and a wrong guess would change the text in silence.
+    const line = text.slice(0, damage).split('\n').length;
+    throw ConfigError.inFile(file, 'this is not UTF-8 or UTF-16 text; save the file as UTF-8', line);
+  }
+  return text;
+}
+
+/** By the byte-order mark, or else by the zero half of a first character in ASCII. */
+function detectEncoding([first, second]: Buffer): string {
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  return 'utf-8';
+}
