@@ -1,0 +1,24 @@
+// `weir check`: validates a configuration file without starting anything.
+
+import type { Command } from 'commander';
+
+export function addCheckCommand(program: Command): void {
+  program
+    .command('check')
+    .description('report every problem in a configuration file')
+    .argument('<file>', 'a YAML or JSON file')
+    .addHelpText('after', '\nExample:\n  weir check weir.yaml')
+    .action(check);
+}
+
+async function check(file: string): Promise<void> {
+  const { loadConfigFile } = await import('../config/load.ts');
+  const { connectors, upstreams, routes } = await loadConfigFile(file);
+  const contents = [tally(connectors, 'connector'), tally(upstreams, 'upstream'), tally(routes, 'route')];
+  console.log(`${file} is valid: ${contents.join(', ')}`);
+}
+
+function tally(entries: object, noun: string): string {
+  const { length } = Object.keys(entries);
+  return `${length} ${noun}${length === 1 ? '' : 's'}`;
+}

@@ -1,0 +1,42 @@
+#!/usr/bin/env node
+// The `weir` command. Each subcommand imports what it needs when it runs, so that the others start quickly.
+
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { addCheckCommand } from './check.ts';
+import { addDemoCommand } from './demo.ts';
+import { reportFailure } from './failure.ts';
+import { addStartCommand } from './start.ts';
+
+const EPILOGUE = `
+Examples:
+  weir demo
+  weir start --upstream http://127.0.0.1:3000
+  weir check weir.yaml
+  weir start --config weir.yaml
+
+Exit codes:
+  0  success, or a complete drain
+  1  a failure, or a drain cut short
+  2  bad usage or configuration`;
+
+const manifest: { description: string; version: string } = createRequire(import.meta.url)(
+  '../../package.json',
+);
+
+const program: Command = new Command('weir')
+  .description(manifest.description)
+  .version(manifest.version)
+  .addHelpText('after', EPILOGUE)
+  .showHelpAfterError('Add --help to see the usage.')
+  .exitOverride();
+
+addStartCommand(program);
+addCheckCommand(program);
+addDemoCommand(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = reportFailure(error);
+}
