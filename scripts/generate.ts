@@ -1,0 +1,6 @@
+// `npm run generate`: brings the JSON Schema and the reference tables up to date with src/config/schema.ts.
+
+import { writeFileSync } from 'node:fs';
+import { generatedFiles } from './generated-files.ts';
+
+for (const { file, text } of generatedFiles()) writeFileSync(file, text);
