@@ -1,0 +1,31 @@
+// One spell of load on one peer, with what it cost.
+import { cpuSeconds, residentBytes } from './accounting.ts';
+import type { Service } from './service.ts';
+import { type Load, runWrk } from './wrk.ts';
+
+export interface Sample {
+  perCpuSecond: number;
+  perSecond: number;
+  p50: number;
+  p99: number;
+  residentBytes: number;
+}
+
+/** Rejects unless every request succeeded. */
+export async function measure(name: string, peer: Service, path: string, load: Load): Promise<Sample> {
+  const cpuBefore: number = cpuSeconds(peer.pid);
+  const { requests, seconds, p50, p99, errors } = await runWrk(peer.url + path, load);
+  const cpu: number = cpuSeconds(peer.pid) - cpuBefore;
+  if (requests === 0 || Object.values(errors).some((count) => count > 0)) {
+    throw new Error(
+      `${name} answered ${requests} requests for ${path}, with errors ${JSON.stringify(errors)}`,
+    );
+  }
+  return {
+    perCpuSecond: requests / cpu,
+    perSecond: requests / seconds,
+    p50,
+    p99,
+    residentBytes: residentBytes(peer.pid),
+  };
+}

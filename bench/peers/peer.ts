@@ -1,0 +1,11 @@
+// What a proxy needs in order to take part. The job that each must do is in ../verify.ts.
+
+export interface Placement {
+  port: number;
+  upstream: URL;
+  /** For Weir's own process, such as a profiler's. */
+  nodeFlags: string[];
+}
+
+/** Writes the proxy's configuration and returns its command line. */
+export type Peer = (placement: Placement) => string[];

@@ -1,0 +1,41 @@
+// The service behind every peer: nginx with a fixed response per scenario, and a path that tells what it was sent.
+import { nginxCommand } from './nginx.ts';
+import type { Scenario } from './scenarios.ts';
+import { writeScratch } from './scratch.ts';
+import { HOST, type Service, startService } from './service.ts';
+
+export const ECHO_PATH: string = '/echo';
+/** nginx limits a parameter to about 4 KB, so a longer body comes from a file. */
+const INLINE_LIMIT: number = 4000;
+
+const ECHOED = {
+  connection: '$connection',
+  host: '$http_host',
+  forwardedFor: '$http_x_forwarded_for',
+  forwardedProto: '$http_x_forwarded_proto',
+  forwardedHost: '$http_x_forwarded_host',
+  requestId: '$http_x_request_id',
+};
+export type Echo = typeof ECHOED;
+
+export function startUpstream(core: number, scenarios: Scenario[]): Promise<Service> {
+  return startService('the upstream', core, (port) =>
+    nginxCommand(
+      'upstream',
+      `sendfile on;
+      tcp_nopush on;
+      open_file_cache max=16;
+      server {
+        listen ${HOST}:${port} backlog=4096;
+        location = ${ECHO_PATH} { return 200 '${JSON.stringify(ECHOED)}'; }
+        ${scenarios.map(location).join('\n')}
+      }`,
+    ),
+  );
+}
+
+function location({ path, contentType, body }: Scenario, index: number): string {
+  const content: string =
+    body.length > INLINE_LIMIT ? `alias ${writeScratch(`body-${index}`, body)}` : `return 200 '${body}'`;
+  return `location = ${path} { default_type ${contentType}; ${content}; }`;
+}

@@ -1,0 +1,53 @@
+// Checks that a peer does the same job as the others, so that none is fast by leaving something out.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { Agent, get, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { text } from 'node:stream/consumers';
+import type { Scenario } from './scenarios.ts';
+import { HOST } from './service.ts';
+import { ECHO_PATH, type Echo } from './upstream.ts';
+
+/** Past the cap of 1,000 requests a connection that nginx and Weir have by default. */
+const REQUESTS: number = 1010;
+/** A pool may open a spare connection while the last response is still being finished. */
+const MAX_UPSTREAM_CONNECTIONS: number = 4;
+
+export async function verifyJob(name: string, url: string, scenarios: Scenario[]): Promise<void> {
+  const agent: Agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  try {
+    await verifyForwarding(url, agent);
+    for (const { path, body } of scenarios) {
+      assert((await text(await request(url + path, agent))) === body, `the body of ${path} was changed`);
+    }
+  } catch (error) {
+    throw new Error(`${name} does not do the benchmark's job: ${(error as Error).message}`);
+  } finally {
+    agent.destroy();
+  }
+}
+
+async function verifyForwarding(url: string, agent: Agent): Promise<void> {
+  const { host } = new URL(url);
+  const clientConnections: Set<Socket> = new Set();
+  const upstreamConnections: Set<string> = new Set();
+  const requestIds: Set<string> = new Set();
+  for (let sent: number = 0; sent < REQUESTS; sent++) {
+    const response: IncomingMessage = await request(url + ECHO_PATH, agent);
+    clientConnections.add(response.socket);
+    const { connection, requestId, ...forwarded }: Echo = JSON.parse(await text(response));
+    assert.deepEqual(forwarded, { host, forwardedFor: HOST, forwardedProto: 'http', forwardedHost: host });
+    assert(response.headers['x-request-id'] === requestId, 'the response lacks the id of its request');
+    upstreamConnections.add(connection);
+    requestIds.add(requestId);
+  }
+  assert(requestIds.size === REQUESTS, 'request ids repeat');
+  assert(clientConnections.size === 1, 'the client connection is not kept alive');
+  assert(upstreamConnections.size <= MAX_UPSTREAM_CONNECTIONS, 'upstream connections are not kept alive');
+}
+
+async function request(url: string, agent: Agent): Promise<IncomingMessage> {
+  const [response] = await once(get(url, { agent, signal: AbortSignal.timeout(5000) }), 'response');
+  assert(response.statusCode === 200, `${url} answered ${response.statusCode}`);
+  return response;
+}
