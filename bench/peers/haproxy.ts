@@ -1,4 +1,5 @@
 // HAProxy with one thread, sharing its upstream connections between clients as the others do.
+// One buffer holds a whole 100 KB response.
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';
 import type { Peer } from './peer.ts';
@@ -8,7 +9,7 @@ export const haproxy: Peer = ({ port, upstream }) => {
 global
   nbthread 1
   maxconn 4096
-  tune.bufsize 65536
+  tune.bufsize 131072
 defaults
   mode http
   timeout connect 2s

@@ -1,4 +1,4 @@
-// nginx as a proxy. Its buffers hold a whole 100 KB response, so nothing goes to disk.
+// nginx as a proxy. One buffer holds a whole 100 KB response, which saves it reads and keeps it off the disk.
 import { nginxCommand, UNCAPPED } from '../nginx.ts';
 import { HOST } from '../service.ts';
 import type { Peer } from './peer.ts';
@@ -16,8 +16,8 @@ export const nginx: Peer = ({ port, upstream }) =>
       location / {
         proxy_pass http://app;
         proxy_http_version 1.1;
-        proxy_buffer_size 16k;
-        proxy_buffers 4 64k;
+        proxy_buffer_size 128k;
+        proxy_buffers 4 128k;
         proxy_max_temp_file_size 0;
         proxy_set_header Connection "";
         proxy_set_header Host $http_host;
