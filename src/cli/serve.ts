@@ -43,5 +43,6 @@ function firstSignal(): Promise<NodeJS.Signals> {
 
 /** Under npm one Ctrl-C can arrive twice: from the terminal, and again as npm passes on its own. */
 function isEchoFromNpm(firstAt: number): boolean {
-  return process.env.npm_command !== undefined && performance.now() - firstAt < ECHO_WINDOW_MS;
+  const isRunByNpm = /\bweir\b|cli\/main/.test(process.env.npm_lifecycle_script ?? '');
+  return isRunByNpm && performance.now() - firstAt < ECHO_WINDOW_MS;
 }

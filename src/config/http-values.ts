@@ -23,7 +23,7 @@ const PATH_MISTAKES: [pattern: RegExp, message: string][] = [
 export const method: Text = z
   .string()
   .trim()
-  .regex(/^[a-z][\w-]*$/i, { error: ({ input }) => `expected a method such as GET; got ${quote(input)}` })
+  .regex(/^[a-zA-Z][\w-]*$/, { error: ({ input }) => `expected a method such as GET; got ${quote(input)}` })
   .toUpperCase();
 
 /** Yields the path as a client would send it, without a final slash. */

@@ -124,7 +124,7 @@ const route = z.strictObject({
     .describe(
       'True frees the slot at the response head; false holds it to the end. If left out, streams and slow clients free it early.',
     ),
-  upstream: name.optional().describe('Proxy to the upstream of this name.'),
+  upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
   respond: respond.optional().describe('Answer with a fixed response.'),
   redirect: redirect.optional().describe('Answer with a redirect.'),
 });

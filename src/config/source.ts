@@ -3,6 +3,7 @@
 import type { Document, YAMLError, YAMLMap } from 'yaml';
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
 import { ConfigError, type KeyPath, type Problem } from './config-error.ts';
+import { refusePastedText } from './pasted-text.ts';
 import { fold } from './spelling.ts';
 
 const MAX_ALIASES = 1000;
@@ -15,10 +16,13 @@ export interface Source {
   lineOf(path: KeyPath): number | undefined;
 }
 
+type LineAt = (offset: number) => number;
+
 /** Throws ConfigError for bad syntax. No message quotes a line, which may hold a secret. */
 export function parseSource(file: string, text: string): Source {
+  const lines = text.split('\n');
   const lineCounter = new LineCounter();
-  const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
+  const lineAt: LineAt = (offset) => lineCounter.linePos(offset).line;
   const lineOfNode = (node: unknown): number | undefined =>
     isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
 
@@ -29,25 +33,15 @@ export function parseSource(file: string, text: string): Source {
     stringKeys: true,
     uniqueKeys: false, // found below instead, in linear time and by name
   });
-  const lines = text.split('\n');
-  const errors = documents.flatMap((document) => [...document.errors, ...document.warnings]);
-  // One slip sets off several errors on its line. The first is the cause.
-  const firstByLine = new Map(errors.toReversed().map((error) => [lineAt(error.pos[0]), error]));
-  if (firstByLine.size > 0) {
-    throw new ConfigError(
-      [...firstByLine]
-        .sort(([a], [b]) => a - b)
-        .map(([line, error]) => ({ file, line, path: [], message: explain(error, lines[line - 1] ?? '') })),
-    );
-  }
-
+  refuseBadSyntax(file, documents, lines, lineAt);
   const [document, extra] = documents.filter(
     ({ contents }) => !isScalar(contents) || contents.value !== null,
   );
-  if (extra) throw ConfigError.inFile(file, 'a second YAML document starts here', lineOfNode(extra));
-  if (!document) return { data: {}, problems: [], lineOf: () => undefined };
+  if (!document) throw ConfigError.inFile(file, 'the file is empty; write {} to take every default');
+  if (extra) throw ConfigError.inFile(file, 'a second YAML document starts here', lineAt(extra.range[0]));
 
   const problems: Problem[] = [];
+  const unquotedLines = new Set<number>();
   visit(document, {
     Map(_, map) {
       for (const key of repeatedKeys(map)) {
@@ -55,14 +49,36 @@ export function parseSource(file: string, text: string): Source {
       }
     },
     Scalar(_, scalar) {
+      if (scalar.type === 'PLAIN') unquotedLines.add(lineOfNode(scalar)!);
       // `body: 1.10` must not become "1.1". The schema reads numbers from text where it wants them.
       const isTyped = typeof scalar.value === 'number' || typeof scalar.value === 'boolean';
       if (isTyped && String(scalar.value) !== scalar.source) scalar.value = scalar.source;
     },
   });
+  refusePastedText(file, lines, unquotedLines);
+  return { data: toData(file, document), problems, lineOf: (path) => lineOfNode(findNode(document, path)) };
+}
+
+function refuseBadSyntax(file: string, documents: Document[], lines: string[], lineAt: LineAt): void {
+  const errors = documents.flatMap((document) => [...document.errors, ...document.warnings]);
+  if (errors.length === 0) return;
+  refusePastedText(
+    file,
+    lines,
+    lines.map((_, index) => index + 1),
+  );
+  // One slip sets off several errors on its line. The first is the cause.
+  const firstByLine = new Map(errors.reverse().map((error) => [lineAt(error.pos[0]), error]));
+  throw new ConfigError(
+    [...firstByLine]
+      .sort(([a], [b]) => a - b)
+      .map(([line, error]) => ({ file, line, path: [], message: explain(error, lines[line - 1] ?? '') })),
+  );
+}
+
+function toData(file: string, document: Document): unknown {
   try {
-    const data: unknown = document.toJS({ maxAliasCount: MAX_ALIASES });
-    return { data, problems, lineOf: (path) => lineOfNode(findNode(document, path)) };
+    return document.toJS({ maxAliasCount: MAX_ALIASES });
   } catch (error) {
     throw ConfigError.inFile(file, `cannot expand the YAML aliases: ${(error as Error).message}`);
   }
