@@ -1,6 +1,7 @@
 // Installs the committed package as a user would, and runs it on the oldest and newest Node that it supports.
 
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -18,11 +19,14 @@ const scratch = tempDir();
 const clone = join(scratch, 'clone');
 const nodes = { 20: join(scratch, 'node20/node_modules/node/bin/node'), 24: process.execPath };
 
-/** Runs a program with the given Node first on the path, and none of this repository's tools. */
-function run(version, cwd, program, ...args) {
+/** The given Node comes first on the path, and none of this repository's tools are on it. */
+function environmentFor(version) {
   const inherited = process.env.PATH.split(delimiter).filter((entry) => !entry.includes('node_modules'));
-  const env = { ...process.env, PATH: [dirname(nodes[version]), ...inherited].join(delimiter) };
-  return promisify(execFile)(program, args, { cwd, env });
+  return { ...process.env, PATH: [dirname(nodes[version]), ...inherited].join(delimiter) };
+}
+
+function run(version, cwd, program, ...args) {
+  return promisify(execFile)(program, args, { cwd, env: environmentFor(version) });
 }
 
 async function installInto(name, version, specifier, allowScripts) {
@@ -33,22 +37,28 @@ async function installInto(name, version, specifier, allowScripts) {
   return project;
 }
 
-/** Waits for a running `weir` to be ready, and gives the URL that it serves. */
-async function urlOf(running) {
+/** Starts a gateway on free ports. `stop` is a Ctrl-C: it reaches npm, its shell and `weir` alike. */
+async function serve(version, cwd, program, ...args) {
+  const child = spawn(program, [...args, ...FREE_PORTS], {
+    cwd,
+    env: environmentFor(version),
+    detached: true,
+  });
   let output = '';
-  running.child.stdout.on('data', (text) => (output += text));
-  running.child.stderr.on('data', (text) => (output += text));
+  let running = true;
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
+  const closed = once(child, 'close').finally(() => (running = false));
+  const stop = async (signal = 'SIGINT') => {
+    if (running) process.kill(-child.pid, signal);
+    const [code] = await closed;
+    return code;
+  };
+  cleanUp(() => stop('SIGKILL'));
   const [line] = await until(
     () => output.match(/^\{.*"msg":"started".*(?=\n)/m),
     () => `weir to start: ${output}`,
   );
-  return JSON.parse(line).addresses.connectors.http.url;
-}
-
-function stopLater(running) {
-  running.catch(() => {});
-  cleanUp(() => running.child.kill());
-  return running;
+  return { url: JSON.parse(line).addresses.connectors.http.url, stop };
 }
 
 beforeAll(async () => {
@@ -63,8 +73,8 @@ describe('a fresh clone on a machine with Node 20', () => {
   });
 
   test('npm start serves the demo', async () => {
-    const demo = stopLater(run(20, clone, 'npm', 'start', '--', ...FREE_PORTS));
-    expect(await (await fetch(`${await urlOf(demo)}/fast`)).json()).toEqual({ hello: 'world' });
+    const demo = await serve(20, clone, 'npm', 'start', '--');
+    expect(await (await fetch(`${demo.url}/fast`)).json()).toEqual({ hello: 'world' });
   });
 
   test('a build leaves nothing stale', async () => {
@@ -88,12 +98,9 @@ describe.each([
     expect((await run(version, project, 'node', '--version')).stdout).toMatch(new RegExp(`^v${version}\\.`));
     const upstream = await startUpstream();
     const command = join(project, 'node_modules/.bin/weir');
-    const weir = stopLater(
-      run(version, project, command, 'start', '--upstream', upstream.url, ...FREE_PORTS),
-    );
-    expect(await (await fetch(await urlOf(weir))).text()).toBe('ok');
-    weir.child.kill('SIGTERM');
-    await expect(weir).resolves.toMatchObject({ stderr: '' });
+    const weir = await serve(version, project, command, 'start', '--upstream', upstream.url);
+    expect(await (await fetch(weir.url)).text()).toBe('ok');
+    expect(await weir.stop()).toBe(0);
   });
 
   test('has the library, its types and the JSON Schema', async () => {
