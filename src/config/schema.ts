@@ -56,7 +56,7 @@ const connector = z.strictObject({
 });
 
 const executor = z.strictObject({
-  maxThreads: count({ min: 1 })
+  maxThreads: limit
     .prefault(200)
     .describe('Requests in progress at once. Each holds a slot, not a system thread.'),
   maxQueueSize: queueSize.prefault(1024).describe('Requests that wait for a slot. The rest get 503.'),
@@ -117,7 +117,7 @@ const route = z.strictObject({
   stripPrefix: z
     .boolean()
     .prefault(false)
-    .describe("Remove `path` from the request's path, and send it as `X-Forwarded-Prefix`."),
+    .describe("Remove `path` from the request's path, and put it back in the upstream's redirects."),
   async: z
     .boolean()
     .optional()

@@ -1,0 +1,103 @@
+// Admission of new sockets. Node cannot leave a socket in the kernel's backlog, so those beyond
+// maxConnections wait here, unread, and those beyond acceptCount are turned away.
+
+import type { Socket } from 'node:net';
+import type { Gate, Place } from '../admission/gate.ts';
+import type { Rejection } from '../admission/ledger.ts';
+import type { ConnectorConfig } from '../config/schema.ts';
+import { stampResponse } from '../exchange/local-response.ts';
+import { type Refusal, refusalResponse } from '../exchange/refusals.ts';
+import { newRequestId } from '../exchange/request-id.ts';
+import { MessageWriter } from '../http1/writer.ts';
+import { now } from '../io/clock.ts';
+import { Wire } from '../io/wire.ts';
+import { Linger } from './linger.ts';
+
+const REFUSAL_OF: Record<Rejection, Refusal> = {
+  full: 'accept_queue_full',
+  timeout: 'accept_queue_timeout',
+  shutdown: 'shutdown',
+};
+
+/** Refused sockets count against no limit, so they have their own. Past it the oldest is closed. */
+const MAX_LINGERING = 512;
+
+export interface Admitter {
+  readonly config: ConnectorConfig;
+  /** The socket holds a permit of the gate. */
+  admit(socket: Socket): void;
+}
+
+export class AcceptQueue {
+  private readonly gate: Gate;
+  private readonly connector: Admitter;
+  private readonly waiting = new Map<Socket, Place>();
+  private readonly refused = new Map<Socket, Linger>();
+
+  constructor(gate: Gate, connector: Admitter) {
+    this.gate = gate;
+    this.connector = connector;
+  }
+
+  get isEmpty(): boolean {
+    return this.waiting.size === 0 && this.refused.size === 0;
+  }
+
+  offer(socket: Socket): void {
+    if (this.gate.tryEnter(now())) {
+      this.connector.admit(socket);
+      return;
+    }
+    const place = this.gate.tryWait({
+      onAdmitted: (): void => {
+        this.waiting.delete(socket);
+        this.connector.admit(socket);
+      },
+    });
+    if (place) this.waiting.set(socket, place);
+    else this.refuse(socket, 'full');
+  }
+
+  sweep(time: number): void {
+    const { config } = this.connector;
+    this.refuseWaitingSince(time - config.connectionTimeout, 'timeout');
+    for (const linger of this.refused.values()) linger.sweep(time, config);
+  }
+
+  /** Refuses the sockets that began to wait before `cutoff`, and says how many those were. */
+  refuseWaitingSince(cutoff: number, rejection: Rejection): number {
+    const before = this.waiting.size;
+    for (const [socket, place] of this.waiting) {
+      if (place.since > cutoff) break;
+      this.waiting.delete(socket);
+      this.gate.withdraw(place);
+      this.refuse(socket, rejection);
+    }
+    return before - this.waiting.size;
+  }
+
+  private refuse(socket: Socket, rejection: Rejection): void {
+    this.gate.countRejection(rejection);
+    sendRefusal(socket, REFUSAL_OF[rejection]);
+    const linger = new Linger(socket, this.connector.config.maxSwallowSize);
+    socket.on('data', (bytes: Buffer) => linger.discard(bytes.length));
+    socket.on('close', () => this.refused.delete(socket));
+    this.refused.set(socket, linger);
+    if (this.refused.size > MAX_LINGERING) {
+      const [oldest] = this.refused.keys();
+      this.refused.delete(oldest!);
+      oldest!.destroy();
+    }
+  }
+}
+
+function sendRefusal(socket: Socket, reason: Refusal): void {
+  const id = newRequestId();
+  const { head, body } = refusalResponse(reason, id);
+  stampResponse(head.fields, id);
+  const wire = new Wire(socket);
+  const writer = new MessageWriter(wire);
+  writer.responseHead(head, 'Connection: close\r\n', false);
+  writer.body(body);
+  wire.end();
+}

@@ -1,0 +1,24 @@
+// What a connector and its connections know of each other, whatever the protocol.
+
+import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
+import type { Entrance } from '../exchange/roles.ts';
+
+export const NOT_IDLE = -1;
+
+export interface Connection {
+  /** A finished exchange's response has not all left yet. */
+  readonly hasUnsentResponse: boolean;
+  exchanges(): Exchange[];
+  /** How long it has had nothing to do, or NOT_IDLE. */
+  idleFor(time: number): number;
+  sweep(time: number): void;
+  closeIdle(): void;
+  destroy(): void;
+}
+
+export interface ConnectionOwner extends Entrance {
+  readonly dispatcher: Dispatcher;
+  /** Responses should end their connections: sockets wait for room, or the gateway is stopping. */
+  readonly wantsConnectionsBack: boolean;
+  onClosed(connection: Connection): void;
+}

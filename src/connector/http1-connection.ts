@@ -1,0 +1,314 @@
+// A client's HTTP/1 connection: one exchange at a time, pipelined requests in order.
+//
+// Invariant: the next request is parsed only when the last exchange has finished and its response
+// has left, so a client that sends without reading costs a bounded amount of memory.
+
+import type { Socket } from 'node:net';
+import { Exchange } from '../exchange/exchange.ts';
+import { Peer } from '../exchange/peer.ts';
+import type { Refusal } from '../exchange/refusals.ts';
+import type { Downstream } from '../exchange/roles.ts';
+import type { ParserListener } from '../http1/message-parser.ts';
+import type { ProtocolError, ProtocolStatus } from '../http1/protocol-error.ts';
+import { RequestParser } from '../http1/request-parser.ts';
+import { MessageWriter } from '../http1/writer.ts';
+import { now, Stopwatch } from '../io/clock.ts';
+import { atTurnEnd, type TurnTask } from '../io/turn.ts';
+import { Wire, type WireListener } from '../io/wire.ts';
+import { ByteStore } from '../message/byte-store.ts';
+import { Fields } from '../message/fields.ts';
+import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
+import { type Connection, type ConnectionOwner, NOT_IDLE } from './connection.ts';
+import { Linger } from './linger.ts';
+
+/** Reading stops once this much pipelined input waits. Until then, a client that leaves is noticed. */
+const MAX_BACKLOG = 4096;
+const AGE_JITTER = 0.1;
+
+const REFUSAL_OF: Record<ProtocolStatus, Refusal> = {
+  400: 'malformed_request',
+  414: 'target_too_long',
+  431: 'headers_too_large',
+  501: 'not_implemented',
+  505: 'unsupported_version',
+};
+
+export class Http1Connection
+  implements Connection, Downstream, ParserListener<RequestHead>, WireListener, TurnTask
+{
+  private readonly socket: Socket;
+  private readonly owner: ConnectionOwner;
+  private readonly peer: Peer;
+  private readonly wire: Wire;
+  private readonly writer: MessageWriter;
+  private readonly parser: RequestParser = new RequestParser(this, 0);
+  private readonly backlog = new ByteStore();
+  /** Time without progress from the client. Bytes of a head are no progress: the whole head has one deadline. */
+  private readonly wait = new Stopwatch();
+  private readonly openedAt = now();
+  private readonly ageFactor = 1 - AGE_JITTER * Math.random();
+
+  private exchange: Exchange | undefined = undefined;
+  private unstarted: Exchange | undefined = undefined;
+  private linger: Linger | undefined = undefined;
+  private requests = 0;
+  private swallowed = 0;
+  private keepAlive = true;
+  private endsByClosing = false;
+  private hasClientFinished = false;
+
+  constructor(socket: Socket, owner: ConnectionOwner) {
+    this.socket = socket;
+    this.owner = owner;
+    this.peer = new Peer(socket.remoteAddress ?? 'unknown', 'http');
+    this.wire = new Wire(socket, this);
+    this.writer = new MessageWriter(this.wire);
+    socket.on('data', (bytes: Buffer) => this.onRead(bytes, bytes.length));
+    socket.on('end', () => this.onFin());
+    socket.on('close', () => this.onClose());
+    socket.resume();
+  }
+
+  // Connection
+
+  get hasUnsentResponse(): boolean {
+    return this.socket.writableLength > 0;
+  }
+
+  exchanges(): Exchange[] {
+    return this.exchange ? [this.exchange] : [];
+  }
+
+  idleFor(time: number): number {
+    const isBusy = this.exchange || this.linger || this.wire.isCongested || this.backlog.length > 0;
+    return isBusy || this.parser.isInsideHead || this.parser.isInsideBody
+      ? NOT_IDLE
+      : this.wait.elapsed(time);
+  }
+
+  sweep(time: number): void {
+    const { config } = this.owner;
+    this.exchange?.sweep(time);
+    if (this.linger) {
+      this.linger.sweep(time, config);
+    } else if (this.wire.isCongested) {
+      if (time - this.wire.congestedSince < config.connectionTimeout) return;
+      this.exchange?.abort('client_stalled');
+      this.socket.resetAndDestroy();
+    } else if (this.exchange && !this.exchange.awaitsRequestBytes) {
+      this.wait.restart();
+    } else if (this.parser.isInsideHead || this.parser.isInsideBody) {
+      if (this.wait.elapsed(time) >= config.connectionTimeout) this.refuse('request_timeout');
+    } else if (
+      this.wait.elapsed(time) >= (this.requests > 0 ? config.keepAliveTimeout : config.connectionTimeout)
+    ) {
+      this.closeIdle();
+    }
+  }
+
+  closeIdle(): void {
+    this.destroy();
+  }
+
+  destroy(): void {
+    this.wire.flush();
+    this.socket.destroy();
+  }
+
+  // ParserListener
+
+  onHead(head: RequestHead, keepAlive: boolean): void {
+    this.requests++;
+    this.swallowed = 0;
+    this.keepAlive = keepAlive;
+    this.wait.restart();
+    this.exchange = this.unstarted = this.openExchange(head);
+  }
+
+  onBody(chunk: Chunk): void {
+    this.wait.restart();
+    if (this.exchange) {
+      this.exchange.onRequestData(chunk);
+      return;
+    }
+    this.swallowed += chunk.length;
+    if (this.swallowed > this.owner.config.maxSwallowSize) this.close();
+  }
+
+  onEnd(trailers: Fields | undefined): void {
+    this.exchange?.onRequestEnd(trailers);
+  }
+
+  onError({ status, message }: ProtocolError): void {
+    this.refuse(REFUSAL_OF[status], message);
+  }
+
+  // Downstream
+
+  get isCongested(): boolean {
+    return this.wire.isCongested;
+  }
+
+  writeInterim(head: ResponseHead): void {
+    // RFC 9110 §15.2: an HTTP/1.0 client would take it for the answer.
+    if (this.exchange!.request.version === '1.1') this.writer.responseHead(head, '', false);
+  }
+
+  writeHead(head: ResponseHead): void {
+    const exchange = this.exchange!;
+    const isHttp10 = exchange.request.version === '1.0';
+    this.endsByClosing = isHttp10 && head.bodyLength === UNKNOWN_LENGTH;
+    this.keepAlive &&= !this.endsByClosing && this.mayServeAnother(exchange);
+    if (exchange.isTunnel) {
+      this.writer.responseHead(head, '', false);
+      this.parser.startTunnel();
+      atTurnEnd(this);
+      return;
+    }
+    const connectionLine = !this.keepAlive
+      ? 'Connection: close\r\n'
+      : isHttp10
+        ? 'Connection: keep-alive\r\n'
+        : '';
+    this.writer.responseHead(head, connectionLine, !isHttp10);
+  }
+
+  writeBody(chunk: Chunk): boolean {
+    this.wait.restart();
+    return this.writer.body(chunk);
+  }
+
+  writeEnd(trailers: Fields | undefined): void {
+    this.writer.end(trailers);
+    this.exchange = undefined;
+    this.wait.restart();
+    if (!this.keepAlive) this.close();
+    else if (this.backlog.length > 0 || this.hasClientFinished || this.socket.isPaused()) atTurnEnd(this);
+  }
+
+  cut(): void {
+    const hasBegun = this.exchange!.status !== 0;
+    this.exchange = undefined;
+    if (this.socket.destroyed) return;
+    // Where a FIN would mark the end of the body, only a reset says that it is incomplete.
+    if (hasBegun && this.endsByClosing) this.socket.resetAndDestroy();
+    else this.close();
+  }
+
+  pauseRequest(): void {
+    this.socket.pause();
+  }
+
+  resumeRequest(): void {
+    this.wait.restart();
+    this.socket.resume();
+  }
+
+  // WireListener and TurnTask
+
+  onDrain(): void {
+    this.wait.restart();
+    if (this.exchange) this.exchange.onClientDrain();
+    else atTurnEnd(this);
+  }
+
+  /** Goes on with input that had to wait. */
+  onTurnEnd(): void {
+    if (!this.wantsInput) return;
+    if (!this.exchange?.body.isPaused) this.socket.resume();
+    const bytes = this.backlog.take();
+    this.consume(bytes, bytes.length);
+    if (this.hasClientFinished) this.onFin();
+  }
+
+  private get wantsInput(): boolean {
+    if (this.linger || this.socket.destroyed) return false;
+    return this.parser.isInsideBody || (!this.exchange && !this.wire.isCongested);
+  }
+
+  private onRead(bytes: Buffer, length: number): void {
+    if (this.linger) this.linger.discard(length);
+    else if (this.backlog.length > 0) this.postpone(bytes.subarray(0, length));
+    else this.consume(bytes, length);
+  }
+
+  private consume(bytes: Buffer, length: number): void {
+    const { parser } = this;
+    let offset = 0;
+    while (offset < length && this.wantsInput) {
+      // The first request's deadline runs from the connection's admission, a later one's from its first byte.
+      if (this.requests > 0 && !parser.isInsideHead && !parser.isInsideBody) this.wait.restart();
+      parser.maxHeadSize = this.owner.config.maxHeaderSize;
+      offset = parser.feed(bytes, offset, length);
+      // Only now, so that a fault in the body bytes that came with the head stops the request here.
+      const { unstarted } = this;
+      this.unstarted = undefined;
+      unstarted?.start();
+    }
+    if (offset < length && !this.linger) this.postpone(bytes.subarray(offset, length));
+  }
+
+  private postpone(bytes: Buffer): void {
+    this.backlog.append(bytes);
+    if (this.backlog.length >= MAX_BACKLOG) this.socket.pause();
+  }
+
+  private onFin(): void {
+    this.hasClientFinished = true;
+    if (this.backlog.length === 0 && !this.linger) this.parser.finish();
+    if (this.exchange) this.exchange.onClientFin();
+    else if (this.backlog.length === 0) this.close();
+  }
+
+  private onClose(): void {
+    this.exchange?.abort('client_closed');
+    this.owner.onClosed(this);
+  }
+
+  private mayServeAnother(exchange: Exchange): boolean {
+    const { config, wantsConnectionsBack } = this.owner;
+    // The client may now send the rest of its body or not, so the next byte could be either.
+    const isBodyInDoubt = !exchange.body.isComplete && (exchange.awaitsContinue || exchange.status >= 300);
+    return (
+      !wantsConnectionsBack &&
+      !isBodyInDoubt &&
+      !exchange.isTunnel &&
+      this.requests < config.maxKeepAliveRequests &&
+      exchange.startedAt - this.openedAt < config.maxConnectionAge * this.ageFactor
+    );
+  }
+
+  /** Answers input that cannot be served, and closes. */
+  private refuse(reason: Refusal, detail?: string): void {
+    this.keepAlive = false;
+    const wasAnswered = !this.exchange && this.parser.isInsideBody;
+    if (wasAnswered) {
+      this.close();
+      return;
+    }
+    this.exchange ??= this.openExchange(unreadableRequest());
+    this.exchange.refuse(reason, { detail });
+  }
+
+  private openExchange(head: RequestHead): Exchange {
+    return new Exchange(head, this.peer, this, this.owner, this.owner.dispatcher);
+  }
+
+  private close(): void {
+    if (this.linger) return;
+    this.wire.end();
+    this.linger = new Linger(this.socket, this.owner.config.maxSwallowSize - this.swallowed);
+  }
+}
+
+function unreadableRequest(): RequestHead {
+  return {
+    method: '',
+    target: '',
+    authority: '',
+    version: '1.1',
+    fields: new Fields(),
+    bodyLength: 0,
+    upgrade: undefined,
+  };
+}

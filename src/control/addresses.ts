@@ -1,0 +1,40 @@
+// Listening addresses as people are told of them.
+
+import { isIPv6 } from 'node:net';
+import { StartError } from './start-error.ts';
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
+
+export interface BoundAddress extends Endpoint {
+  /** Reaches the listener from this machine. */
+  url: string;
+}
+
+const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+
+const LISTEN_PROBLEMS: Record<string, string> = {
+  EADDRINUSE: 'the port is already in use',
+  EACCES: 'permission denied (a port below 1024 needs privileges)',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  ENOTFOUND: 'the host name does not resolve',
+};
+
+export function boundAddress({ host, port }: Endpoint): BoundAddress {
+  return { host, port, url: `http://${spell({ host: LOOPBACK_FOR[host] ?? host, port })}` };
+}
+
+export function listenError(
+  who: string,
+  endpoint: Endpoint,
+  cause: { code?: string; message: string },
+): StartError {
+  const problem = LISTEN_PROBLEMS[cause.code ?? ''] ?? cause.message;
+  return new StartError(`${who} cannot listen on ${spell(endpoint)}: ${problem}`);
+}
+
+function spell({ host, port }: Endpoint): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}

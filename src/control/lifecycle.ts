@@ -1,0 +1,149 @@
+// The gateway's one state machine: it starts from the inside out and stops from the outside in.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Config } from '../config/schema.ts';
+import { LogOutput } from '../telemetry/log-output.ts';
+import { createLogger } from '../telemetry/logger.ts';
+import type { BoundAddress } from './addresses.ts';
+import { finishesWithin } from './deadline.ts';
+import { drain, PROMPTLY } from './drain.ts';
+import { pollerCount } from './poller-count.ts';
+import { PollerThread } from './poller-thread.ts';
+import { Pollers } from './pollers.ts';
+import { settingsOf, unbound } from './settings.ts';
+import { SharedState } from './shared-state.ts';
+
+/** `stopping` is the shutdown delay: no longer ready, still accepting. */
+export const STATES = ['starting', 'running', 'stopping', 'draining', 'stopped'] as const;
+export type State = (typeof STATES)[number];
+
+export interface StopOptions {
+  /** Close the listeners at once, without `shutdown.delay`. */
+  skipDelay?: boolean;
+}
+
+export interface StopResult {
+  /** False if a request was cut or refused at the deadline, or if the gateway failed. */
+  complete: boolean;
+}
+
+export class Lifecycle {
+  state: State = 'starting';
+  config: Config;
+  readonly log: Logger;
+  readonly shared: SharedState;
+  readonly pollers: Pollers;
+  readonly paused: Set<string> = new Set();
+  readonly stopped: Promise<StopResult>;
+
+  private readonly output = new LogOutput();
+  private readonly closers: (() => Promise<unknown>)[] = [];
+  private requestStop: (options: StopOptions) => void = () => {};
+  private hasFailed = false;
+
+  /** Spawns the pollers, which build their handlers and executor and open nothing yet. */
+  constructor(config: Config) {
+    this.config = config;
+    this.log = createLogger(config.log.level, this.output);
+    const count = pollerCount(config.pollers, this.log);
+    this.shared = new SharedState(config, count, this.output.budget);
+    this.shared.applyLimits(settingsOf(config), this.paused);
+    this.pollers = new Pollers(Array.from({ length: count }, (_, poller) => this.spawn(poller)));
+    this.stopped = new Promise<StopOptions>((resolve) => {
+      this.requestStop = resolve;
+    }).then((options) => this.shutDown(options));
+  }
+
+  get isReady(): boolean {
+    return this.state === 'running' && this.paused.size < Object.keys(this.config.connectors).length;
+  }
+
+  get isHealthy(): boolean {
+    return !this.hasFailed && !this.pollers.threads.some((thread) => thread.isStuck);
+  }
+
+  /** Registers something to close after everything else, the last registered first. */
+  closeLast(close: () => Promise<unknown>): void {
+    this.closers.unshift(close);
+  }
+
+  async openConnectors(): Promise<Record<string, BoundAddress>> {
+    await this.pollers.each((poller) => poller.ready());
+    const addresses: Record<string, BoundAddress> = {};
+    for (const [name, connector] of Object.entries(this.config.connectors)) {
+      addresses[name] = await this.pollers.listen(name, connector);
+    }
+    this.state = 'running';
+    return addresses;
+  }
+
+  /** Resolves once the new limits and timeouts are live in every poller. */
+  async tune(config: Config): Promise<void> {
+    const settings = settingsOf(config);
+    this.config = config;
+    this.log.level = config.log.level;
+    this.shared.applyLimits(settings, this.paused);
+    await this.pollers.each((poller) => poller.tune(settings));
+  }
+
+  setPaused(connector: string, isPaused: boolean): void {
+    if (!Object.hasOwn(this.config.connectors, connector))
+      throw new Error(`there is no connector "${connector}"`);
+    if (isPaused) this.paused.add(connector);
+    else this.paused.delete(connector);
+    this.shared.applyLimits(settingsOf(this.config), this.paused);
+  }
+
+  stop(options: StopOptions = {}): Promise<StopResult> {
+    this.requestStop(options);
+    return this.stopped;
+  }
+
+  private spawn(poller: number): PollerThread {
+    const { config } = this;
+    return new PollerThread(
+      { poller, settings: settingsOf(config), routes: config.routes, memory: this.shared.memoryFor(poller) },
+      { writeLog: (text) => this.output.writeBatch(text) },
+      (error) => {
+        this.log.fatal({ err: error, poller }, 'a poller crashed');
+        this.hasFailed = true;
+        void this.stop({ skipDelay: true });
+      },
+    );
+  }
+
+  private async shutDown({ skipDelay }: StopOptions): Promise<StopResult> {
+    const wasRunning = this.state === 'running';
+    const complete = wasRunning && (await this.finishTraffic(skipDelay)) && !this.hasFailed;
+    await finishesWithin(
+      PROMPTLY,
+      this.pollers.each((poller) => poller.stop()),
+    );
+    await this.pollers.terminate();
+    this.state = 'stopped';
+    if (wasRunning) this.log.info({ complete }, 'stopped');
+    await this.output.flush();
+    for (const close of this.closers) await close();
+    return { complete };
+  }
+
+  private async finishTraffic(skipDelay: boolean = false): Promise<boolean> {
+    const shutdown = unbound(this.config.shutdown);
+    const delay = skipDelay ? 0 : shutdown.delay;
+    // Before the state changes, so that whoever sees /readyz fail also sees connections close.
+    await finishesWithin(
+      PROMPTLY,
+      this.pollers.each((poller) => poller.closeAfterResponses()),
+    );
+    this.state = 'stopping';
+    this.log.info({ delayMs: delay }, 'stopping');
+    await sleep(delay);
+
+    this.state = 'draining';
+    this.log.info('draining');
+    // What waits in a paused connector's accept queue is served too.
+    for (const connector of this.paused) this.setPaused(connector, false);
+    return drain(this.pollers, this.shared, shutdown, this.log);
+  }
+}

@@ -1,0 +1,65 @@
+// The main thread's handle on one poller.
+
+import { extname } from 'node:path';
+import type { EventLoopUtilization } from 'node:perf_hooks';
+import { Worker } from 'node:worker_threads';
+import { type BirpcReturn, createBirpc } from 'birpc';
+import { now } from '../io/clock.ts';
+import type { Plan, PollerCommands, PollerEvents } from '../poller/protocol.ts';
+import { PollerRow, type Row } from '../telemetry/counters.ts';
+
+const ENTRY = new URL(`../poller/main${extname(import.meta.url)}`, import.meta.url);
+/** A poller sweeps many times a second however busy it is. */
+const STUCK_AFTER = 5000;
+const UTILIZATION_WINDOW = 1000;
+
+export class PollerThread {
+  readonly commands: BirpcReturn<PollerCommands, PollerEvents>;
+  /** The share of the last second that its event loop was busy. */
+  utilization = 0;
+
+  private readonly worker: Worker;
+  private readonly vitals: Row;
+  private isExpectedToExit = false;
+
+  constructor(plan: Plan, events: PollerEvents, onCrash: (error: Error) => void) {
+    this.vitals = plan.memory.vitals;
+    this.vitals[PollerRow.heartbeatAt] = now();
+    this.worker = new Worker(ENTRY, { workerData: plan, name: `poller-${plan.poller}` });
+    this.commands = createBirpc<PollerCommands, PollerEvents>(events, {
+      post: (message) => this.worker.postMessage(message),
+      on: (receive) => this.worker.on('message', receive),
+      // A drain takes as long as the shutdown allows, so callers set their own deadlines.
+      timeout: -1,
+    });
+    const sampler = this.sampleUtilization();
+    let cause = new Error('the poller exited');
+    this.worker.on('error', (error: Error) => {
+      cause = error;
+    });
+    this.worker.on('exit', () => {
+      clearInterval(sampler);
+      this.commands.$close(cause);
+      if (!this.isExpectedToExit) onCrash(cause);
+    });
+  }
+
+  get isStuck(): boolean {
+    return !this.isExpectedToExit && now() - this.vitals[PollerRow.heartbeatAt]! > STUCK_AFTER;
+  }
+
+  async terminate(): Promise<void> {
+    this.isExpectedToExit = true;
+    await this.worker.terminate();
+  }
+
+  private sampleUtilization(): NodeJS.Timeout {
+    const { performance } = this.worker;
+    let previous: EventLoopUtilization = { idle: 0, active: 0, utilization: 0 };
+    return setInterval(() => {
+      const current = performance.eventLoopUtilization();
+      this.utilization = performance.eventLoopUtilization(current, previous).utilization || 0;
+      previous = current;
+    }, UTILIZATION_WINDOW);
+  }
+}

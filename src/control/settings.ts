@@ -1,0 +1,19 @@
+// The configuration as pollers get it.
+
+import type { Config } from '../config/schema.ts';
+import type { Settings } from '../poller/protocol.ts';
+import { mapValues } from './records.ts';
+
+export function settingsOf({ connectors, executor, upstreams, log }: Config): Settings {
+  return {
+    connectors: mapValues(connectors, unbound),
+    executor: unbound(executor),
+    upstreams: mapValues(upstreams, unbound),
+    log,
+  };
+}
+
+/** Turns -1 into Infinity, so that no comparison on the hot path needs a case for "no limit". */
+export function unbound<Section extends Record<string, unknown>>(section: Section): Section {
+  return mapValues(section, (value) => (value === -1 ? Infinity : value)) as Section;
+}

@@ -1,0 +1,88 @@
+// Owns the memory in which the pollers keep their limits and counters.
+
+import { Doorbells } from '../admission/doorbells.ts';
+import { Ledger } from '../admission/ledger.ts';
+import type { Config } from '../config/schema.ts';
+import type { PollerMemory, Settings } from '../poller/protocol.ts';
+import {
+  allocateRows,
+  ExecutorRow,
+  PollerRow,
+  RouteRow,
+  type Row,
+  UpstreamRow,
+} from '../telemetry/counters.ts';
+import type { LogBudget } from '../telemetry/log-budget.ts';
+import { mapValues } from './records.ts';
+
+/** A limit with the counters that go with it, a row for each poller. */
+export interface Books {
+  ledger: Ledger;
+  rows: Row[];
+}
+
+export class SharedState {
+  readonly logBudget: LogBudget;
+  readonly vitals: Row[];
+  readonly unrouted: Row[];
+  readonly executor: Books;
+  readonly connectors: Record<string, Ledger>;
+  readonly upstreams: Record<string, Books>;
+  readonly routes: Record<string, Row[]>;
+
+  private readonly pollers: number;
+  private readonly doorbells: SharedArrayBuffer;
+
+  constructor(config: Config, pollers: number, logBudget: LogBudget) {
+    this.pollers = pollers;
+    this.logBudget = logBudget;
+    this.doorbells = Doorbells.allocate(pollers);
+    this.vitals = allocateRows(PollerRow, pollers);
+    this.unrouted = allocateRows(RouteRow, pollers);
+    this.executor = { ledger: this.newLedger(), rows: allocateRows(ExecutorRow, pollers) };
+    this.connectors = mapValues(config.connectors, () => this.newLedger());
+    this.upstreams = mapValues(config.upstreams, () => ({
+      ledger: this.newLedger(),
+      rows: allocateRows(UpstreamRow, pollers),
+    }));
+    this.routes = mapValues(config.routes, () => allocateRows(RouteRow, pollers));
+  }
+
+  /** Takes effect in every poller at once. A paused connector admits nobody, but its queue still fills. */
+  applyLimits({ executor, connectors, upstreams }: Settings, paused: ReadonlySet<string>): void {
+    this.executor.ledger.resize(executor.maxThreads, executor.maxQueueSize);
+    for (const [name, { maxConcurrency, maxQueueSize }] of Object.entries(upstreams)) {
+      this.upstreams[name]!.ledger.resize(maxConcurrency, maxQueueSize);
+    }
+    for (const [name, { maxConnections, acceptCount }] of Object.entries(connectors)) {
+      this.connectors[name]!.resize(paused.has(name) ? 0 : maxConnections, acceptCount);
+    }
+  }
+
+  /** From now on a freed slot or connection admits nobody. */
+  shutGates(): void {
+    for (const ledger of [this.executor.ledger, ...Object.values(this.connectors)])
+      ledger.resize(0, Infinity);
+  }
+
+  memoryFor(poller: number): PollerMemory {
+    const share = ({ ledger, rows }: Books): PollerMemory['executor'] => ({
+      ledger: ledger.memory,
+      row: rows[poller]!,
+    });
+    return {
+      doorbells: this.doorbells,
+      logBudget: this.logBudget.memory,
+      vitals: this.vitals[poller]!,
+      unrouted: this.unrouted[poller]!,
+      executor: share(this.executor),
+      connectors: mapValues(this.connectors, (ledger) => ({ ledger: ledger.memory })),
+      upstreams: mapValues(this.upstreams, share),
+      routes: mapValues(this.routes, (rows) => rows[poller]!),
+    };
+  }
+
+  private newLedger(): Ledger {
+    return new Ledger(Ledger.allocate(this.pollers), new Doorbells(this.doorbells));
+  }
+}

@@ -1,0 +1,234 @@
+// One request and its response, whatever the protocol. The connector reports what the client does,
+// a handler sends the response, and each call here passes it to the other side.
+//
+// Invariant: an exchange finishes exactly once, by `end` or `abort`. After that every call is ignored.
+
+import { now, Stopwatch } from '../io/clock.ts';
+import { Field } from '../message/field-kinds.ts';
+import type { Fields } from '../message/fields.ts';
+import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
+import { type LocalResponse, stampResponse } from './local-response.ts';
+import type { Peer } from './peer.ts';
+import { type Refusal, type RefusalOptions, refusalResponse } from './refusals.ts';
+import { RequestBody } from './request-body.ts';
+import { identifyRequest } from './request-id.ts';
+import type { Downstream, Entrance, Responder, RouteLabel, Supervisor } from './roles.ts';
+
+export type Phase = 'receiving' | 'queued' | 'connecting' | 'waiting' | 'streaming' | 'finished';
+
+/** Why an exchange did not end with its handler's whole response. */
+export type Failure = Refusal | 'client_closed' | 'client_stalled';
+
+/** Takes exchanges from the connectors, and hears of each one's end. */
+export interface Dispatcher {
+  dispatch(exchange: Exchange): void;
+  record(exchange: Exchange): void;
+}
+
+/** After a client's FIN, a response that is silent for this long is taken to have no reader. */
+const SILENCE_AFTER_FIN = 1000;
+const EVENT_STREAM = /^text\/event-stream\s*(?:;|$)/i;
+
+export class Exchange {
+  readonly request: RequestHead;
+  /** The target as the client sent it. Routing may rewrite the one in `request`. */
+  readonly sentTarget: string;
+  readonly entrance: Entrance;
+  readonly peer: Peer;
+  readonly id: string;
+  /** The original client's address, as far back as trusted proxies vouch for it. */
+  readonly clientAddress: string;
+  readonly startedAt: number = now();
+  /** After a 101, a new body carries the client's side of the tunnel. */
+  body: RequestBody;
+
+  phase: Phase = 'receiving';
+  route: RouteLabel | undefined = undefined;
+  supervisor: Supervisor | undefined = undefined;
+  responder: Responder | undefined = undefined;
+
+  /** The client holds its body back until it hears a 100. */
+  awaitsContinue: boolean;
+  /** A tunnel or an event stream: it ends only when someone ends it. */
+  isEndless = false;
+  /** 0 until the response head is sent. */
+  status = 0;
+  failure: Failure | undefined = undefined;
+  bytesSent = 0;
+  queueWait = 0;
+  duration = 0;
+
+  private readonly downstream: Downstream;
+  private readonly dispatcher: Dispatcher;
+  private silenceSinceFin: Stopwatch | undefined = undefined;
+
+  constructor(
+    request: RequestHead,
+    peer: Peer,
+    downstream: Downstream,
+    entrance: Entrance,
+    dispatcher: Dispatcher,
+  ) {
+    this.request = request;
+    this.sentTarget = request.target;
+    this.entrance = entrance;
+    this.peer = peer;
+    this.downstream = downstream;
+    this.dispatcher = dispatcher;
+    this.clientAddress = peer.stampRequest(request, entrance.trustedProxies);
+    this.id = identifyRequest(request.fields);
+    this.body = new RequestBody(downstream, request.bodyLength === 0);
+    this.awaitsContinue =
+      request.bodyLength !== 0 && request.fields.ofKind(Field.Expect)?.toLowerCase() === '100-continue';
+  }
+
+  get isFinished(): boolean {
+    return this.phase === 'finished';
+  }
+
+  get isTunnel(): boolean {
+    return this.status === 101;
+  }
+
+  /** The next move is the client's: more of the body is wanted and has not come. */
+  get awaitsRequestBytes(): boolean {
+    return !this.body.isComplete && !this.body.isPaused && !this.awaitsContinue && !this.isTunnel;
+  }
+
+  get isClientCongested(): boolean {
+    return this.downstream.isCongested;
+  }
+
+  get hasClientFinished(): boolean {
+    return this.silenceSinceFin !== undefined;
+  }
+
+  // What the connector reports.
+
+  start(): void {
+    if (this.request.bodyLength > this.entrance.config.maxBodySize) this.refuse('body_too_large');
+    else if (!this.isFinished) this.dispatcher.dispatch(this);
+  }
+
+  onRequestData(chunk: Chunk): void {
+    if (this.isFinished) return;
+    this.awaitsContinue = false;
+    const isTooLarge = this.body.received + chunk.length > this.entrance.config.maxBodySize;
+    if (isTooLarge && this.request.bodyLength === UNKNOWN_LENGTH) this.refuse('body_too_large');
+    else this.body.push(chunk);
+  }
+
+  onRequestEnd(trailers: Fields | undefined): void {
+    if (this.isFinished || this.body.isComplete) return;
+    this.awaitsContinue = false;
+    this.body.end(trailers);
+    this.supervisor?.onRequestComplete();
+  }
+
+  /** A FIN may be a half-close or a departure, and only a write would tell which. */
+  onClientFin(): void {
+    this.silenceSinceFin ??= new Stopwatch();
+    if (this.phase === 'queued') this.abort('client_closed');
+  }
+
+  onClientDrain(): void {
+    this.responder?.onClientDrain();
+  }
+
+  sweep(time: number): void {
+    if (this.downstream.isCongested) this.silenceSinceFin?.restart();
+    if ((this.silenceSinceFin?.elapsed(time) ?? 0) >= SILENCE_AFTER_FIN) this.abort('client_closed');
+    this.supervisor?.sweep(time);
+    this.responder?.sweep(time);
+  }
+
+  // What a handler sends.
+
+  sendInterim(head: ResponseHead): void {
+    if (this.isFinished) return;
+    this.silenceSinceFin?.restart();
+    if (head.status === 100) {
+      if (!this.awaitsContinue) return;
+      this.awaitsContinue = false;
+    }
+    this.downstream.writeInterim(head);
+  }
+
+  sendHead(head: ResponseHead): void {
+    if (this.isFinished) return;
+    this.silenceSinceFin?.restart();
+    this.phase = 'streaming';
+    this.status = head.status;
+    this.isEndless = this.isTunnel || isEventStream(head);
+    if (this.isTunnel) this.body = new RequestBody(this.downstream, false);
+    stampResponse(head.fields, this.id);
+    this.downstream.writeHead(head);
+    this.supervisor?.onResponseHead();
+  }
+
+  /** False asks for no more until the responder's `onClientDrain`. */
+  sendBody(chunk: Chunk): boolean {
+    if (this.isFinished) return false;
+    this.silenceSinceFin?.restart();
+    this.bytesSent += chunk.length;
+    return this.downstream.writeBody(chunk);
+  }
+
+  end(trailers?: Fields): void {
+    if (this.isFinished) return;
+    this.finish();
+    this.downstream.writeEnd(trailers);
+  }
+
+  respond({ head, body }: LocalResponse): void {
+    if (this.request.method === 'HEAD') head.bodyLength = 0;
+    this.sendHead(head);
+    if (head.bodyLength > 0) this.sendBody(body);
+    this.end();
+  }
+
+  // How anyone ends it early.
+
+  /** Answers with Weir's own error, or cuts the response if it has begun. */
+  refuse(reason: Refusal, options?: RefusalOptions): void {
+    if (this.status !== 0) this.abort(reason);
+    if (this.isFinished) return;
+    this.failure = reason;
+    this.cancelResponder();
+    this.respond(refusalResponse(reason, this.id, options));
+  }
+
+  abort(failure: Failure): void {
+    if (this.isFinished) return;
+    this.failure = failure;
+    this.cancelResponder();
+    this.finish();
+    this.downstream.cut();
+  }
+
+  /** Ends a tunnel or an event stream as its upstream might have, so that the client reconnects. */
+  endStream(): void {
+    this.cancelResponder();
+    this.end();
+  }
+
+  private cancelResponder(): void {
+    const { responder } = this;
+    this.responder = undefined;
+    responder?.onCancel();
+  }
+
+  private finish(): void {
+    const time = now();
+    const { supervisor } = this;
+    this.phase = 'finished';
+    this.duration = time - this.startedAt;
+    this.responder = this.supervisor = undefined;
+    supervisor?.onFinish(time);
+    this.dispatcher.record(this);
+  }
+}
+
+function isEventStream({ bodyLength, fields }: ResponseHead): boolean {
+  return bodyLength === UNKNOWN_LENGTH && EVENT_STREAM.test(fields.ofKind(Field.ContentType) ?? '');
+}

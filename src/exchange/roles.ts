@@ -1,0 +1,48 @@
+// The parties to an exchange. Each knows the others only by these interfaces.
+
+import type { ConnectorConfig } from '../config/schema.ts';
+import type { Fields } from '../message/fields.ts';
+import type { Chunk, ResponseHead } from '../message/message.ts';
+import type { Row } from '../telemetry/counters.ts';
+import type { AddressRanges } from './address-ranges.ts';
+import type { BodySource } from './request-body.ts';
+
+/** The connector that a request came through. Its settings may change while the request runs. */
+export interface Entrance {
+  readonly name: string;
+  readonly config: ConnectorConfig;
+  readonly trustedProxies: AddressRanges;
+}
+
+/** The client's side, in whichever protocol. A write that returns false is followed by `onClientDrain`. */
+export interface Downstream extends BodySource {
+  readonly isCongested: boolean;
+  writeInterim(head: ResponseHead): void;
+  writeHead(head: ResponseHead): void;
+  writeBody(chunk: Chunk): boolean;
+  writeEnd(trailers: Fields | undefined): void;
+  /** Ends the exchange in a way that the client cannot take for a whole response. */
+  cut(): void;
+}
+
+/** A handler's work on one request, if that outlasts the call that starts it. */
+export interface Responder {
+  onClientDrain(): void;
+  /** The exchange is ending without the responder, which must send nothing more. */
+  onCancel(): void;
+  sweep(time: number): void;
+}
+
+/** Whoever decides when a request runs, and holds its slot. */
+export interface Supervisor {
+  onRequestComplete(): void;
+  onResponseHead(): void;
+  onFinish(time: number): void;
+  sweep(time: number): void;
+}
+
+/** What a request is counted and logged under. */
+export interface RouteLabel {
+  readonly name: string;
+  readonly row: Row;
+}

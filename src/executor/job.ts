@@ -1,0 +1,152 @@
+// One request's way through the executor: when it asks for a slot, how long it waits, and when it
+// gives the slot back. The handler's bulkhead comes first, so that waiting for it costs no slot.
+
+import type { Gate, Place, Waiter } from '../admission/gate.ts';
+import type { Rejection } from '../admission/ledger.ts';
+import type { ExecutorConfig } from '../config/schema.ts';
+import type { Exchange, Failure } from '../exchange/exchange.ts';
+import type { Handler } from '../exchange/handler.ts';
+import { SMALL_BODY } from '../exchange/request-body.ts';
+import type { Supervisor } from '../exchange/roles.ts';
+import { now } from '../io/clock.ts';
+import { ExecutorRow, observe, type Row } from '../telemetry/counters.ts';
+
+export interface Pool {
+  readonly config: ExecutorConfig;
+  readonly slots: Gate;
+  readonly row: Row;
+}
+
+export interface Work {
+  readonly handler: Handler;
+  /** True gives the slot back at the response head, false never early. */
+  readonly async: boolean | undefined;
+}
+
+/** A request that has waited on its client for longer than this, in all, gives its slot back. */
+const CLIENT_PATIENCE = 1000;
+
+const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
+  queue_full: 'full',
+  queue_timeout: 'timeout',
+  shutdown: 'shutdown',
+};
+
+type Stage = 'receiving' | 'at-bulkhead' | 'at-executor' | 'running' | 'streaming';
+
+export class Job implements Supervisor, Waiter {
+  private readonly pool: Pool;
+  private readonly exchange: Exchange;
+  private readonly work: Work;
+  private stage: Stage = 'receiving';
+  private place: Place | undefined = undefined;
+  private readyAt: number;
+  private sweptAt: number;
+  private waitedOnClient = 0;
+
+  constructor(pool: Pool, exchange: Exchange, work: Work) {
+    this.pool = pool;
+    this.exchange = exchange;
+    this.work = work;
+    this.readyAt = this.sweptAt = exchange.startedAt;
+  }
+
+  start(): void {
+    const { exchange } = this;
+    const { bodyLength } = exchange.request;
+    exchange.supervisor = this;
+    const bodyComesFirst = bodyLength > 0 && bodyLength <= SMALL_BODY && exchange.awaitsRequestBytes;
+    if (!bodyComesFirst) this.approachBulkhead(exchange.startedAt);
+  }
+
+  onRequestComplete(): void {
+    if (this.stage === 'receiving') this.approachBulkhead(now());
+  }
+
+  onAdmitted(): void {
+    this.place = undefined;
+    if (this.stage === 'at-bulkhead') this.approachExecutor(now());
+    else this.run(now());
+  }
+
+  onResponseHead(): void {
+    if (this.stage === 'running' && (this.work.async ?? this.exchange.isEndless)) this.goOnAsStream(now());
+  }
+
+  sweep(time: number): void {
+    if (this.stage === 'running') this.watchClient(time);
+    else if (this.place && time - this.readyAt >= this.pool.config.queueTimeout) {
+      this.exchange.refuse('queue_timeout');
+    }
+  }
+
+  onFinish(time: number): void {
+    if (this.stage === 'running') this.givePermitsBack(time);
+    else if (this.stage === 'streaming') this.pool.row[ExecutorRow.streams]!--;
+    else if (this.stage !== 'receiving') this.leaveLine(time);
+  }
+
+  private approachBulkhead(time: number): void {
+    const { bulkhead } = this.work.handler;
+    this.readyAt = time;
+    this.stage = 'at-bulkhead';
+    if (!bulkhead || bulkhead.tryEnter(time)) this.approachExecutor(time);
+    else this.waitAt(bulkhead);
+  }
+
+  private approachExecutor(time: number): void {
+    this.stage = 'at-executor';
+    if (this.pool.slots.tryEnter(time)) this.run(time);
+    else this.waitAt(this.pool.slots);
+  }
+
+  private waitAt(gate: Gate): void {
+    if (this.exchange.hasClientFinished) {
+      this.exchange.abort('client_closed');
+      return;
+    }
+    this.exchange.phase = 'queued';
+    this.place = gate.tryWait(this);
+    if (!this.place) this.exchange.refuse('queue_full');
+  }
+
+  private run(time: number): void {
+    const { exchange } = this;
+    this.stage = 'running';
+    this.sweptAt = time;
+    exchange.phase = 'waiting';
+    exchange.queueWait = time - this.readyAt;
+    observe(this.pool.row, ExecutorRow.queueWait, exchange.queueWait);
+    this.work.handler.handle(exchange);
+  }
+
+  /** Samples, at each sweep, whether the client is what holds the request up. */
+  private watchClient(time: number): void {
+    const { exchange } = this;
+    if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.waitedOnClient += time - this.sweptAt;
+    this.sweptAt = time;
+    if (this.waitedOnClient > CLIENT_PATIENCE && this.work.async !== false) this.goOnAsStream(time);
+  }
+
+  private goOnAsStream(time: number): void {
+    this.stage = 'streaming';
+    this.pool.row[ExecutorRow.streams]!++;
+    this.givePermitsBack(time);
+  }
+
+  private givePermitsBack(time: number): void {
+    this.pool.slots.leave(time);
+    this.work.handler.bulkhead?.leave(time);
+  }
+
+  private leaveLine(time: number): void {
+    const { exchange, place } = this;
+    const { bulkhead } = this.work.handler;
+    const gate = this.stage === 'at-bulkhead' ? bulkhead! : this.pool.slots;
+    if (place) gate.withdraw(place);
+    if (gate !== bulkhead) bulkhead?.leave(time);
+    const rejection = exchange.failure && REJECTION_OF[exchange.failure];
+    if (rejection) gate.countRejection(rejection);
+    exchange.queueWait = time - this.readyAt;
+  }
+}

@@ -1,0 +1,166 @@
+// Forwards a request to an upstream and relays the answer, with back-pressure both ways.
+
+import type { Exchange } from '../exchange/exchange.ts';
+import type { Handler } from '../exchange/handler.ts';
+import type { BodySink } from '../exchange/request-body.ts';
+import type { Responder } from '../exchange/roles.ts';
+import { Stopwatch } from '../io/clock.ts';
+import { Field } from '../message/field-kinds.ts';
+import { Fields } from '../message/fields.ts';
+import type { Chunk, ResponseHead } from '../message/message.ts';
+import { UpstreamRow } from '../telemetry/counters.ts';
+import type { Channel, ChannelFailure, ChannelListener } from '../upstream/channel.ts';
+import type { Target } from '../upstream/target.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+import { publicLocation } from './location.ts';
+
+/** RFC 9110 §9.2.2. */
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+/** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
+const CONTINUE_AFTER = 1000;
+
+export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handler {
+  return {
+    bulkhead: upstream.bulkhead,
+    handle(exchange: Exchange): void {
+      new ProxyCall(exchange, upstream, strippedPrefix).start();
+    },
+  };
+}
+
+class ProxyCall implements Responder, ChannelListener, BodySink {
+  private readonly exchange: Exchange;
+  private readonly upstream: Upstream;
+  private readonly strippedPrefix: string;
+  private readonly silence = new Stopwatch();
+  private readonly target: Target;
+  private channel: Channel;
+
+  constructor(exchange: Exchange, upstream: Upstream, strippedPrefix: string) {
+    this.exchange = exchange;
+    this.upstream = upstream;
+    this.strippedPrefix = strippedPrefix;
+    this.target = upstream.pickTarget();
+    this.channel = this.target.acquire();
+  }
+
+  start(): void {
+    const { fields, authority } = this.exchange.request;
+    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', this.target.authority);
+    this.exchange.responder = this;
+    this.upstream.row[UpstreamRow.inFlight]!++;
+    this.send();
+  }
+
+  // From the upstream.
+
+  onReady(): void {
+    this.silence.restart();
+    this.exchange.phase = 'waiting';
+    this.exchange.body.pipeTo(this);
+  }
+
+  onUpstreamDrain(): void {
+    this.silence.restart();
+    this.exchange.body.resume();
+  }
+
+  onInterim(head: ResponseHead): void {
+    this.exchange.sendInterim(head);
+  }
+
+  onHead(head: ResponseHead): void {
+    const { exchange } = this;
+    this.silence.restart();
+    if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
+    exchange.sendHead(head);
+    if (exchange.isTunnel) exchange.body.pipeTo(this);
+  }
+
+  onBody(chunk: Chunk): void {
+    this.silence.restart();
+    if (!this.exchange.sendBody(chunk)) this.channel.pause();
+  }
+
+  onEnd(trailers: Fields | undefined): void {
+    this.upstream.row[UpstreamRow.inFlight]!--;
+    this.exchange.end(trailers);
+  }
+
+  onFailure({ reason, wasStale, wasSent }: ChannelFailure): void {
+    const { request, body } = this.exchange;
+    const isSafeToRepeat = body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
+    if (!wasStale || !isSafeToRepeat) {
+      this.exchange.refuse(reason);
+      return;
+    }
+    // A new connection cannot be stale, so this happens at most once.
+    this.upstream.row[UpstreamRow.retries]!++;
+    body.unpipe();
+    this.channel = this.target.connect();
+    this.send();
+  }
+
+  // From the client.
+
+  onRequestData(chunk: Chunk): boolean {
+    this.silence.restart();
+    return this.channel.write(chunk);
+  }
+
+  onRequestEnd(trailers: Fields | undefined): void {
+    this.channel.end(trailers);
+  }
+
+  onClientDrain(): void {
+    this.channel.resume();
+  }
+
+  onCancel(): void {
+    this.upstream.row[UpstreamRow.inFlight]!--;
+    this.channel.cancel();
+  }
+
+  sweep(time: number): void {
+    const { exchange } = this;
+    const { config } = this.upstream;
+    if (exchange.phase === 'connecting') {
+      if (this.silence.elapsed(time) >= config.connectTimeout) exchange.refuse('upstream_connect_timeout');
+      return;
+    }
+    if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.silence.restart();
+    const silence = this.silence.elapsed(time);
+    if (exchange.phase === 'streaming') {
+      if (silence >= (exchange.isEndless ? config.streamTimeout : config.bodyTimeout)) {
+        exchange.refuse('upstream_timeout');
+      }
+    } else if (exchange.awaitsContinue && silence >= CONTINUE_AFTER) {
+      exchange.sendInterim({
+        status: 100,
+        reason: 'Continue',
+        fields: new Fields(),
+        bodyLength: 0,
+        upgrade: undefined,
+      });
+    } else if (silence >= config.responseTimeout) {
+      exchange.refuse('upstream_timeout');
+    }
+  }
+
+  private send(): void {
+    const { exchange } = this;
+    this.silence.restart();
+    exchange.phase = 'connecting';
+    this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);
+  }
+
+  private rewriteLocation(fields: Fields): void {
+    const location = fields.ofKind(Field.Location)!;
+    const rewritten = publicLocation(location, {
+      prefix: this.strippedPrefix,
+      publicAuthority: this.exchange.request.authority,
+      targetAuthority: this.target.authority,
+    });
+    if (rewritten !== location) fields.set('Location', rewritten);
+  }
+}

@@ -1,0 +1,74 @@
+// Collects the lines of a head, a chunk header or a trailer section, across any split of the bytes.
+// Each byte is looked at once, and only CRLF ends a line (RFC 9112 §2.2).
+
+import { ByteStore } from '../message/byte-store.ts';
+import { TEXT } from './characters.ts';
+
+const CR = 0x0d;
+const LF = 0x0a;
+
+export type LineOutcome = 'partial' | 'complete' | 'too-long' | 'control-character';
+
+export class LineReader {
+  /** Where the last `read` stopped in its input. */
+  offset = 0;
+  /** Once complete: all the lines, each with its CRLF. */
+  text = '';
+  /** Where each whole line ends in `text`. Only the first `lineCount` entries count. */
+  readonly lineEnds: number[] = [];
+  lineCount = 0;
+
+  private readonly earlier = new ByteStore();
+  private lineStart = 0;
+  private afterCr = false;
+
+  get hasPartialInput(): boolean {
+    return this.earlier.length > 0;
+  }
+
+  /** Reads up to the end of one line, or of a section with its blank last line. */
+  read(bytes: Buffer, start: number, end: number, limit: number, unit: 'line' | 'section'): LineOutcome {
+    const carried = this.earlier.length;
+    if (carried === 0) this.lineCount = this.lineStart = 0;
+    const stop = limit - carried < end - start ? start + limit - carried : end;
+    let index = start;
+    while (index < stop) {
+      if (!this.afterCr) {
+        while (index < stop && TEXT[bytes[index]!] === 1) index++;
+        if (index === stop) break;
+        if (bytes[index++] !== CR) return this.keep(bytes, start, index, 'control-character');
+        this.afterCr = true;
+        if (index === stop) break;
+      }
+      this.afterCr = false;
+      if (bytes[index++] !== LF) return this.keep(bytes, start, index, 'control-character');
+      const lineEnd = carried + index - start;
+      const isBlank = lineEnd - this.lineStart === 2;
+      this.lineEnds[this.lineCount++] = this.lineStart = lineEnd;
+      if (isBlank || unit === 'line') return this.complete(bytes, start, index);
+    }
+    return this.keep(bytes, start, index, index < end ? 'too-long' : 'partial');
+  }
+
+  /** The first line of an unfinished section. */
+  firstLine(): string {
+    return this.earlier.peek().toString('latin1', 0, this.lineEnds[0]);
+  }
+
+  private keep(bytes: Buffer, start: number, end: number, outcome: LineOutcome): LineOutcome {
+    this.earlier.append(bytes.subarray(start, end));
+    this.offset = end;
+    return outcome;
+  }
+
+  private complete(bytes: Buffer, start: number, end: number): LineOutcome {
+    if (this.hasPartialInput) {
+      this.earlier.append(bytes.subarray(start, end));
+      this.text = this.earlier.take().toString('latin1');
+    } else {
+      this.text = bytes.toString('latin1', start, end);
+    }
+    this.offset = end;
+    return 'complete';
+  }
+}

@@ -1,0 +1,208 @@
+// The HTTP/1 message state machine: bytes in, events out, no I/O.
+//
+// Invariants:
+// - How the bytes are split changes nothing but how the body is cut into chunks.
+// - A message is onHead, any number of onBody, then onEnd. After onError nothing more is emitted.
+// - `feed` stops at the end of a message, so that the caller decides when the next one starts.
+// - An event refers to the input buffer only through a chunk larger than SMALL_CHUNK.
+
+import { Field } from '../message/field-kinds.ts';
+import type { Fields } from '../message/fields.ts';
+import { type Chunk, SMALL_CHUNK } from '../message/message.ts';
+import { CHUNKED, type Framing, parseFields, UNTIL_CLOSE } from './field-section.ts';
+import { type LineOutcome, LineReader } from './line-reader.ts';
+import { ProtocolError } from './protocol-error.ts';
+
+export interface ParserListener<Head> {
+  onHead(head: Head, keepAlive: boolean): void;
+  onBody(chunk: Chunk): void;
+  onEnd(trailers: Fields | undefined): void;
+  onError(error: ProtocolError): void;
+}
+
+type State =
+  | 'head'
+  | 'sized-body'
+  | 'body-until-close'
+  | 'chunk-header'
+  | 'chunk-data'
+  | 'chunk-end'
+  | 'trailers'
+  | 'failed';
+
+/** RFC 9112 §7.1. Thirteen hex digits stay below 2^53. Extensions are dropped, never forwarded. */
+const CHUNK_HEADER = /^0{0,16}([0-9a-f]{1,13})(?:[ \t]*;[^\r]*)?\r\n$/i;
+const MAX_CHUNK_HEADER = 4096;
+/** Chunk headers may outweigh the data they frame by this much, so endless extensions end. */
+const CHUNK_OVERHEAD_ALLOWANCE = 16 * 1024;
+const FREE_BYTES_PER_CHUNK = 32;
+
+export abstract class MessageParser<Head> {
+  /** The limit for a head and for a trailer section. It may change between messages. */
+  maxHeadSize: number;
+
+  protected readonly listener: ParserListener<Head>;
+  protected readonly lines: LineReader = new LineReader();
+  private state: State = 'head';
+  private remaining = 0;
+  private overheadAllowance = 0;
+  private messageEnded = false;
+
+  constructor(listener: ParserListener<Head>, maxHeadSize: number) {
+    this.listener = listener;
+    this.maxHeadSize = maxHeadSize;
+  }
+
+  /** Throws unless `line` is a valid start line. */
+  protected abstract checkStartLine(line: string): void;
+  /** Interprets the complete section in `lines`, and calls `startMessage` if it opens a message. */
+  protected abstract parseHead(): void;
+
+  get isInsideHead(): boolean {
+    return this.state === 'head' && this.lines.hasPartialInput;
+  }
+
+  get isInsideBody(): boolean {
+    return this.state !== 'head' && this.state !== 'failed';
+  }
+
+  get endsAtClose(): boolean {
+    return this.state === 'body-until-close';
+  }
+
+  /** Parses `bytes[start, end)` up to the end of one message, and returns where it stopped. */
+  feed(bytes: Buffer, start: number, end: number): number {
+    let offset = start;
+    this.messageEnded = false;
+    try {
+      while (offset < end && !this.messageEnded) offset = this.step(bytes, offset, end);
+      return offset;
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.fail(error);
+      return end;
+    }
+  }
+
+  /** The peer will send nothing more. */
+  finish(): void {
+    if (this.endsAtClose) this.endMessage(undefined);
+    else if (this.isInsideBody || this.isInsideHead)
+      this.fail(new ProtocolError('The message was cut short.'));
+  }
+
+  /** From here on every byte is body, as after a 101. */
+  startTunnel(): void {
+    this.state = 'body-until-close';
+  }
+
+  protected startMessage(head: Head, keepAlive: boolean, framing: Framing): void {
+    if (framing === CHUNKED) this.state = 'chunk-header';
+    else if (framing === UNTIL_CLOSE) this.state = 'body-until-close';
+    else this.state = 'sized-body';
+    this.remaining = framing;
+    this.overheadAllowance = CHUNK_OVERHEAD_ALLOWANCE;
+    this.listener.onHead(head, keepAlive);
+    if (framing === 0) this.endMessage(undefined);
+  }
+
+  private step(bytes: Buffer, start: number, end: number): number {
+    switch (this.state) {
+      case 'head':
+        this.readHead(bytes, start, end);
+        return this.lines.offset;
+      case 'sized-body':
+      case 'chunk-data':
+        return this.readCounted(bytes, start, end);
+      case 'body-until-close':
+        this.emitBody(bytes, start, end);
+        return end;
+      case 'chunk-header':
+        if (this.readChunkLine(bytes, start, end, MAX_CHUNK_HEADER)) this.startChunk(this.lines.text);
+        return this.lines.offset;
+      case 'chunk-end':
+        if (this.readChunkLine(bytes, start, end, '\r\n'.length)) this.state = 'chunk-header';
+        return this.lines.offset;
+      case 'trailers':
+        this.readTrailers(bytes, start, end);
+        return this.lines.offset;
+      case 'failed':
+        return end;
+    }
+  }
+
+  private readHead(bytes: Buffer, start: number, end: number): void {
+    const { lines } = this;
+    const hadStartLine = lines.hasPartialInput && lines.lineCount > 0;
+    const outcome = lines.read(bytes, start, end, this.maxHeadSize, 'section');
+    if (outcome === 'complete') {
+      this.parseHead();
+      return;
+    }
+    // A peer that is not speaking HTTP hears so at once, not after a blank line that never comes.
+    if (!hadStartLine && lines.lineCount > 0) this.checkStartLine(lines.firstLine());
+    if (outcome === 'too-long' && lines.lineCount === 0) {
+      throw new ProtocolError('The start line is longer than maxHeaderSize.', 414);
+    }
+    refuseBadSection(outcome);
+  }
+
+  private readCounted(bytes: Buffer, start: number, end: number): number {
+    const stop = this.remaining < end - start ? start + this.remaining : end;
+    this.remaining -= stop - start;
+    this.emitBody(bytes, start, stop);
+    if (this.remaining > 0) return stop;
+    if (this.state === 'chunk-data') this.state = 'chunk-end';
+    else this.endMessage(undefined);
+    return stop;
+  }
+
+  private readChunkLine(bytes: Buffer, start: number, end: number, limit: number): boolean {
+    const outcome = this.lines.read(bytes, start, end, limit, 'line');
+    if (outcome === 'complete' || outcome === 'partial') return outcome === 'complete';
+    throw new ProtocolError('A chunk is badly framed.');
+  }
+
+  private startChunk(header: string): void {
+    const size = CHUNK_HEADER.exec(header)?.[1];
+    if (size === undefined) throw new ProtocolError('A chunk size is not a hexadecimal number.');
+    this.remaining = Number.parseInt(size, 16);
+    this.overheadAllowance += this.remaining - Math.max(0, header.length - FREE_BYTES_PER_CHUNK);
+    if (this.overheadAllowance < 0) throw new ProtocolError('Chunk extensions outweigh the body.');
+    this.state = this.remaining === 0 ? 'trailers' : 'chunk-data';
+  }
+
+  private readTrailers(bytes: Buffer, start: number, end: number): void {
+    const outcome = this.lines.read(bytes, start, end, this.maxHeadSize, 'section');
+    refuseBadSection(outcome);
+    if (outcome !== 'complete') return;
+    const trailers = parseFields(this.lines, 0);
+    // RFC 9110 §6.5.1: a trailer cannot frame, route or vouch for a message.
+    trailers.removeKinds(~Field.Other);
+    this.endMessage(trailers.hasKind(Field.Other) ? trailers : undefined);
+  }
+
+  private emitBody(bytes: Buffer, start: number, end: number): void {
+    const isSmall = end - start <= SMALL_CHUNK;
+    this.listener.onBody(isSmall ? bytes.toString('latin1', start, end) : bytes.subarray(start, end));
+  }
+
+  private endMessage(trailers: Fields | undefined): void {
+    this.state = 'head';
+    this.messageEnded = true;
+    this.listener.onEnd(trailers);
+  }
+
+  private fail(error: ProtocolError): void {
+    // In this order, so that the listener can still ask where in the message the fault was.
+    this.listener.onError(error);
+    this.state = 'failed';
+  }
+}
+
+function refuseBadSection(outcome: LineOutcome): void {
+  if (outcome === 'too-long') throw new ProtocolError('The headers are larger than maxHeaderSize.', 431);
+  if (outcome === 'control-character') {
+    throw new ProtocolError('A line holds a control character or does not end in CRLF.');
+  }
+}

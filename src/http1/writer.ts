@@ -1,0 +1,52 @@
+// Turns messages into HTTP/1.1 bytes. Framing is always written here, never copied from a peer.
+
+import type { Fields } from '../message/fields.ts';
+import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
+
+export interface ByteSink {
+  /** False asks the caller to wait for a drain. */
+  write(chunk: Chunk): boolean;
+}
+
+const CHUNKED_LINE = 'Transfer-Encoding: chunked\r\n';
+
+export class MessageWriter {
+  private readonly sink: ByteSink;
+  private isChunked = false;
+
+  constructor(sink: ByteSink) {
+    this.sink = sink;
+  }
+
+  requestHead({ method, target, fields, bodyLength, upgrade }: RequestHead): void {
+    this.isChunked = bodyLength === UNKNOWN_LENGTH;
+    const framing = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
+    this.sink.write(`${method} ${target} HTTP/1.1\r\n${fields.toText()}${framing}\r\n`);
+  }
+
+  /** Without `mayChunk`, a body of unknown length has to be ended by closing the connection. */
+  responseHead(head: ResponseHead, connectionLine: string, mayChunk: boolean): boolean {
+    const { status, reason, fields, bodyLength, upgrade } = head;
+    this.isChunked = mayChunk && bodyLength === UNKNOWN_LENGTH && !upgrade;
+    const framing = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
+    return this.sink.write(
+      `HTTP/1.1 ${status} ${reason}\r\n${fields.toText()}${connectionLine}${framing}\r\n`,
+    );
+  }
+
+  body(chunk: Chunk): boolean {
+    // An empty chunk, once framed, would end the body.
+    if (!this.isChunked || chunk.length === 0) return this.sink.write(chunk);
+    this.sink.write(`${chunk.length.toString(16)}\r\n`);
+    this.sink.write(chunk);
+    return this.sink.write('\r\n');
+  }
+
+  end(trailers: Fields | undefined): void {
+    if (this.isChunked) this.sink.write(`0\r\n${trailers?.toText() ?? ''}\r\n`);
+  }
+}
+
+function upgradeLines(protocol: string): string {
+  return `Connection: Upgrade\r\nUpgrade: ${protocol}\r\n`;
+}

@@ -1,0 +1,78 @@
+// Wires one poller's connectors, routes, executor and upstreams together.
+
+import type { Logger } from 'pino';
+import { Gatekeeper } from '../admission/gate.ts';
+import { Connector } from '../connector/connector.ts';
+import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
+import { Executor } from '../executor/executor.ts';
+import { RouteTable } from '../routing/route-table.ts';
+import { logAccess, statusOf } from '../telemetry/access-log.ts';
+import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
+import { Upstream } from '../upstream/upstream.ts';
+import type { Plan, Settings } from './protocol.ts';
+import { buildRoute } from './routes.ts';
+
+export class DataPlane implements Dispatcher {
+  readonly connectors: Map<string, Connector> = new Map();
+  private readonly upstreams = new Map<string, Upstream>();
+  private readonly executor: Executor;
+  private readonly routes: RouteTable;
+  private readonly unrouted: Row;
+  private readonly log: Logger;
+  private logsAccess = false;
+
+  /** Builds from the inside out: handlers, executor, connectors. */
+  constructor({ poller, settings, routes, memory }: Plan, log: Logger) {
+    const gates = new Gatekeeper(poller, memory.doorbells);
+    this.log = log;
+    this.unrouted = memory.unrouted;
+    for (const [name, { ledger, row }] of Object.entries(memory.upstreams)) {
+      this.upstreams.set(name, new Upstream(settings.upstreams[name]!, gates.open(ledger), row));
+    }
+    this.routes = new RouteTable(
+      Object.entries(routes).map(([name, route]) =>
+        buildRoute(name, route, memory.routes[name]!, this.upstreams),
+      ),
+    );
+    this.executor = new Executor(settings.executor, gates.open(memory.executor.ledger), memory.executor.row);
+    for (const [name, { ledger }] of Object.entries(memory.connectors)) {
+      this.connectors.set(
+        name,
+        new Connector(name, settings.connectors[name]!, gates.open(ledger), this, log),
+      );
+    }
+    this.tune(settings);
+  }
+
+  dispatch(exchange: Exchange): void {
+    const route = this.routes.resolve(exchange);
+    if (!route) return;
+    exchange.route = route;
+    this.executor.submit(exchange, route);
+  }
+
+  record(exchange: Exchange): void {
+    const row = exchange.route?.row ?? this.unrouted;
+    countCode(row, statusOf(exchange));
+    // How long a tunnel or an event stream stays open says nothing about latency.
+    if (!exchange.isEndless) observe(row, RouteRow.duration, exchange.duration);
+    if (this.logsAccess) logAccess(this.log, exchange);
+  }
+
+  tune({ connectors, executor, upstreams, log }: Settings): void {
+    for (const [name, connector] of this.connectors) connector.configure(connectors[name]!);
+    for (const [name, upstream] of this.upstreams) upstream.config = upstreams[name]!;
+    this.executor.config = executor;
+    this.log.level = log.level;
+    this.logsAccess = log.access && this.log.isLevelEnabled('info');
+  }
+
+  sweep(time: number): void {
+    for (const connector of this.connectors.values()) connector.sweep(time);
+    for (const upstream of this.upstreams.values()) upstream.sweep(time);
+  }
+
+  closeUpstreams(): void {
+    for (const upstream of this.upstreams.values()) upstream.retire();
+  }
+}

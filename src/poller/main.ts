@@ -1,0 +1,57 @@
+// A poller thread's entry: builds the data plane and takes commands from the main thread.
+
+import { parentPort, workerData } from 'node:worker_threads';
+import { createBirpc } from 'birpc';
+import { now } from '../io/clock.ts';
+import { PollerRow } from '../telemetry/counters.ts';
+import { LogBatch } from '../telemetry/log-batch.ts';
+import { LogBudget } from '../telemetry/log-budget.ts';
+import { createLogger } from '../telemetry/logger.ts';
+import { DataPlane } from './data-plane.ts';
+import { Drain } from './drain.ts';
+import type { Plan, PollerCommands, PollerEvents } from './protocol.ts';
+
+/** Every timeout is checked by this one timer, so that no request needs its own. */
+const SWEEP_INTERVAL = 50;
+
+const plan: Plan = workerData;
+const logBatch = new LogBatch(new LogBudget(plan.memory.logBudget), (text) => main.writeLog.asEvent(text));
+const log = createLogger(plan.settings.log.level, logBatch);
+const dataPlane = new DataPlane(plan, log);
+const drain = new Drain(dataPlane.connectors.values(), log);
+
+const commands: PollerCommands = {
+  ready: sweep,
+  listen: (connector, binding) =>
+    dataPlane.connectors
+      .get(connector)!
+      .listener.listen(binding)
+      .then(
+        (port) => ({ port }),
+        ({ code, message }: NodeJS.ErrnoException) => ({ code, message }),
+      ),
+  tune: (settings) => dataPlane.tune(settings),
+  closeAfterResponses: () => drain.closeAfterResponses(),
+  closeListeners: () => drain.closeListeners(),
+  drainRequests: (idleGrace) => drain.drainRequests(idleGrace),
+  drainStreams: (window) => drain.drainStreams(window),
+  cutRemaining: () => drain.cutRemaining(),
+  stop(): void {
+    dataPlane.closeUpstreams();
+    logBatch.flush();
+  },
+};
+
+const main = createBirpc<PollerEvents, PollerCommands>(commands, {
+  post: (message) => parentPort!.postMessage(message),
+  on: (receive) => parentPort!.on('message', receive),
+});
+
+function sweep(): void {
+  const time = now();
+  plan.memory.vitals[PollerRow.heartbeatAt] = time;
+  dataPlane.sweep(time);
+  logBatch.flush();
+}
+
+setInterval(sweep, SWEEP_INTERVAL);

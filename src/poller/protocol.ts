@@ -1,0 +1,52 @@
+// What the main thread and a poller say to each other.
+
+import type { Config } from '../config/schema.ts';
+import type { Binding } from '../connector/listener.ts';
+import type { Row } from '../telemetry/counters.ts';
+
+/** The shared memory that a poller counts in. The main thread owns it; `Row`s are this poller's own. */
+export interface PollerMemory {
+  doorbells: SharedArrayBuffer;
+  logBudget: SharedArrayBuffer;
+  vitals: Row;
+  unrouted: Row;
+  executor: { ledger: SharedArrayBuffer; row: Row };
+  connectors: Record<string, { ledger: SharedArrayBuffer }>;
+  upstreams: Record<string, { ledger: SharedArrayBuffer; row: Row }>;
+  routes: Record<string, Row>;
+}
+
+/** The part of the configuration that changes without rebuilding the routes. */
+export type Settings = Pick<Config, 'connectors' | 'executor' | 'upstreams' | 'log'>;
+
+/** A poller's `workerData`. In its limits, Infinity stands where the configuration has -1. */
+export interface Plan {
+  poller: number;
+  settings: Settings;
+  routes: Config['routes'];
+  memory: PollerMemory;
+}
+
+export type ListenResult = { port: number } | { code: string | undefined; message: string };
+
+export interface PollerCommands {
+  /** Answers once the handlers and the executor are ready. */
+  ready(): void;
+  listen(connector: string, binding: Binding): Promise<ListenResult>;
+  tune(settings: Settings): void;
+
+  // The steps of a shutdown, in order.
+  closeAfterResponses(): void;
+  closeListeners(): Promise<void>;
+  /** Answers when only tunnels and event streams are left. */
+  drainRequests(idleGrace: number): Promise<void>;
+  /** Closes those at times spread over `window`, and answers when no connection is left. */
+  drainStreams(window: number): Promise<void>;
+  /** Refuses what is queued, cuts the rest, and says how many requests that were. */
+  cutRemaining(): Promise<number>;
+  stop(): void;
+}
+
+export interface PollerEvents {
+  writeLog(text: string): void;
+}

@@ -1,0 +1,75 @@
+// Reads a request path the way the servers behind Weir will, so that no spelling of a path
+// reaches an upstream through another route than its own.
+
+export interface RequestPath {
+  /** What is forwarded: dot segments resolved, every other byte as sent. */
+  readonly resolved: string;
+  /** What is matched: decoded, without `;parameters` and empty segments. */
+  readonly canonical: string;
+  /** The same for a server that also splits at `%2F` and `\`, if that differs. */
+  readonly alternative: string | undefined;
+}
+
+const NEEDS_CARE = /[%;\\]|\/[./]/;
+const BAD_ESCAPE = /%(?![0-9a-f]{2})|%00/i;
+const ESCAPE = /%([0-9a-f]{2})/gi;
+const SEPARATOR = /[/\\]/;
+const HIDDEN_DOT_SEGMENT = /(?:^|[/\\])\.\.?(?:$|[/\\;])/;
+
+/** Undefined for a path that is malformed, or that hides a dot segment which only some servers would resolve. */
+export function readPath(path: string): RequestPath | undefined {
+  if (!NEEDS_CARE.test(path)) return { resolved: path, canonical: path, alternative: undefined };
+  if (BAD_ESCAPE.test(path)) return undefined;
+  const segments = resolveDots(path.slice(1).split('/'));
+  if (segments.some((segment) => HIDDEN_DOT_SEGMENT.test(decode(segment)))) return undefined;
+  const names = segments.map(nameOf);
+  const canonical = join(names.map((name) => name.replaceAll('/', '%2F')));
+  const alternative = join(names.flatMap((name) => name.split(SEPARATOR)));
+  return {
+    resolved: `/${segments.join('/')}`,
+    canonical,
+    alternative: alternative === canonical ? undefined : alternative,
+  };
+}
+
+/** The path without its first `count` named segments, and otherwise byte for byte. */
+export function stripSegments(resolved: string, count: number): string {
+  let start = 0;
+  for (let left = count; left > 0; ) {
+    const end = resolved.indexOf('/', start + 1);
+    if (end === -1) return '/';
+    if (end > start + 1 && resolved[start + 1] !== ';') left--;
+    start = end;
+  }
+  return resolved.slice(start);
+}
+
+/** The segments of a route's path, in the form that `canonical` has them. */
+export function routeSegments(path: string): string[] {
+  const onTheWire = Buffer.from(path).toString('latin1');
+  return (readPath(onTheWire)?.canonical ?? onTheWire).split('/').filter(Boolean);
+}
+
+/** RFC 3986 §5.2.4, counting `%2e` as a dot. */
+function resolveDots(segments: string[]): string[] {
+  const resolved: string[] = [];
+  for (const [index, segment] of segments.entries()) {
+    const decoded = decode(segment);
+    if (decoded === '..') resolved.pop();
+    if (decoded !== '.' && decoded !== '..') resolved.push(segment);
+    else if (index === segments.length - 1) resolved.push('');
+  }
+  return resolved;
+}
+
+function nameOf(segment: string): string {
+  return decode(segment.split(';', 1)[0]!);
+}
+
+function decode(segment: string): string {
+  return segment.replace(ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+function join(names: string[]): string {
+  return `/${names.filter(Boolean).join('/')}`;
+}

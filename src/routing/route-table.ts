@@ -1,0 +1,56 @@
+// Gives each request its route, or refuses it.
+
+import type { Exchange } from '../exchange/exchange.ts';
+import type { Handler } from '../exchange/handler.ts';
+import { localResponse } from '../exchange/local-response.ts';
+import type { RouteLabel } from '../exchange/roles.ts';
+import { readPath, stripSegments } from './path.ts';
+import { type Match, Router } from './router.ts';
+
+export interface Route extends RouteLabel {
+  readonly match: Match;
+  readonly handler: Handler;
+  readonly async: boolean | undefined;
+  /** How many leading path segments the handler does not see. */
+  readonly strippedSegments: number;
+}
+
+export class RouteTable {
+  private readonly router = new Router<Route>();
+
+  constructor(routes: Iterable<Route>) {
+    for (const route of routes) this.router.add(route.match, route);
+  }
+
+  /** Rewrites the request's target to what the route's handler should see. Without a route, it has been answered. */
+  resolve(exchange: Exchange): Route | undefined {
+    const { request } = exchange;
+    const { authority, method, target } = request;
+    if (target === '*') {
+      // RFC 9110 §9.3.7: this asks about the server itself, which no route stands for.
+      exchange.respond(localResponse(200, [], ''));
+      return undefined;
+    }
+    const queryStart = target.indexOf('?');
+    const sentPath = queryStart === -1 ? target : target.slice(0, queryStart);
+    const path = readPath(sentPath);
+    const route = path && this.router.find(authority, path.canonical, method);
+    if (!path || (path.alternative && this.router.find(authority, path.alternative, method) !== route)) {
+      exchange.refuse('ambiguous_path');
+      return undefined;
+    }
+    if (!route) {
+      this.refuseUnrouted(exchange, path.canonical);
+      return undefined;
+    }
+    const forwardedPath = stripSegments(path.resolved, route.strippedSegments);
+    if (forwardedPath !== sentPath) request.target = forwardedPath + target.slice(sentPath.length);
+    return route;
+  }
+
+  private refuseUnrouted(exchange: Exchange, path: string): void {
+    const allowed = this.router.allowedMethods(exchange.request.authority, path);
+    if (allowed.length === 0) exchange.refuse('no_route');
+    else exchange.refuse('method_not_allowed', { headers: [['Allow', allowed.join(', ')]] });
+  }
+}

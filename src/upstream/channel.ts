@@ -1,0 +1,36 @@
+// The way of one request to a target, whatever protocol carries it.
+
+import type { Refusal } from '../exchange/refusals.ts';
+import type { Fields } from '../message/fields.ts';
+import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
+
+export interface Channel {
+  start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void;
+  /** Only after `onReady`. False asks for no more until `onUpstreamDrain`. */
+  write(chunk: Chunk): boolean;
+  end(trailers: Fields | undefined): void;
+  pause(): void;
+  resume(): void;
+  /** The listener hears nothing more. */
+  cancel(): void;
+}
+
+/** The last call is `onEnd` or `onFailure`. */
+export interface ChannelListener {
+  /** Connected, and the head is written. */
+  onReady(): void;
+  onUpstreamDrain(): void;
+  onInterim(head: ResponseHead): void;
+  onHead(head: ResponseHead): void;
+  onBody(chunk: Chunk): void;
+  onEnd(trailers: Fields | undefined): void;
+  onFailure(failure: ChannelFailure): void;
+}
+
+export interface ChannelFailure {
+  reason: Refusal;
+  /** A pooled connection turned out to be dead before any of the response came. */
+  wasStale: boolean;
+  /** Some of the request may have reached the upstream. */
+  wasSent: boolean;
+}

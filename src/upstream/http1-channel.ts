@@ -1,0 +1,164 @@
+// A connection to a target that carries one HTTP/1.1 request at a time.
+//
+// Invariant: it goes back to the pool only when the request was written whole, the response was
+// read whole, and not one byte more came. Any byte that nobody asked for ends the connection.
+
+import type { Socket } from 'node:net';
+import type { Refusal } from '../exchange/refusals.ts';
+import type { ProtocolError } from '../http1/protocol-error.ts';
+import { type ResponseListener, ResponseParser } from '../http1/response-parser.ts';
+import { MessageWriter } from '../http1/writer.ts';
+import { Stopwatch } from '../io/clock.ts';
+import { Wire, type WireListener } from '../io/wire.ts';
+import type { Fields } from '../message/fields.ts';
+import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
+import type { Channel, ChannelListener } from './channel.ts';
+import { connectFailure, dial } from './dial.ts';
+
+export interface ChannelPool {
+  readonly host: string;
+  readonly port: number;
+  onIdle(channel: Http1Channel): void;
+  onClosed(channel: Http1Channel): void;
+}
+
+export class Http1Channel implements Channel, ResponseListener, WireListener {
+  readonly idleTime: Stopwatch = new Stopwatch();
+
+  private readonly pool: ChannelPool;
+  private readonly socket: Socket;
+  private readonly wire: Wire;
+  private readonly writer: MessageWriter;
+  private readonly parser: ResponseParser = new ResponseParser(this, 0);
+  private listener: ChannelListener | undefined = undefined;
+  private state: 'connecting' | 'sending' | 'sent' | 'tunnel' | 'idle' | 'closed' = 'connecting';
+  private isReused = false;
+  private sendsAtStart = 0;
+  private hasAnswered = false;
+  private keepAlive = false;
+  private isPaused = false;
+
+  constructor(pool: ChannelPool) {
+    this.pool = pool;
+    this.socket = dial(pool.host, pool.port, (bytes, length) => this.onRead(bytes, length));
+    this.wire = new Wire(this.socket, this);
+    this.writer = new MessageWriter(this.wire);
+    this.socket.on('end', () => this.onUpstreamFin());
+    this.socket.on('error', (error) => {
+      this.fail(this.state === 'connecting' ? connectFailure(error) : 'upstream_closed');
+    });
+  }
+
+  start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void {
+    this.listener = listener;
+    this.hasAnswered = false;
+    this.sendsAtStart = this.wire.sends;
+    this.parser.maxHeadSize = maxHeadSize;
+    this.parser.expectAnswerTo(request);
+    if (this.state === 'connecting') this.socket.once('connect', () => this.sendHead(request));
+    else this.sendHead(request);
+  }
+
+  write(chunk: Chunk): boolean {
+    return this.writer.body(chunk);
+  }
+
+  end(trailers: Fields | undefined): void {
+    if (this.state === 'tunnel') {
+      this.wire.end();
+    } else if (this.state === 'sending') {
+      this.writer.end(trailers);
+      this.state = 'sent';
+    }
+  }
+
+  pause(): void {
+    this.isPaused = true;
+    this.socket.pause();
+  }
+
+  resume(): void {
+    if (!this.isPaused) return;
+    this.isPaused = false;
+    this.socket.resume();
+  }
+
+  cancel(): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.listener = undefined;
+    this.socket.destroy();
+    this.pool.onClosed(this);
+  }
+
+  onDrain(): void {
+    this.listener?.onUpstreamDrain();
+  }
+
+  onInterim(head: ResponseHead): void {
+    this.listener?.onInterim(head);
+  }
+
+  onHead(head: ResponseHead, keepAlive: boolean): void {
+    this.keepAlive = keepAlive;
+    if (head.status === 101 && this.state === 'sent') this.state = 'tunnel';
+    this.listener?.onHead(head);
+  }
+
+  onBody(chunk: Chunk): void {
+    this.listener?.onBody(chunk);
+  }
+
+  onEnd(trailers: Fields | undefined): void {
+    const { listener } = this;
+    this.listener = undefined;
+    listener?.onEnd(trailers);
+  }
+
+  onError({ status }: ProtocolError): void {
+    this.fail(status === 431 || status === 414 ? 'upstream_headers_too_large' : 'upstream_malformed');
+  }
+
+  private get wasSent(): boolean {
+    return this.wire.sends !== this.sendsAtStart;
+  }
+
+  private sendHead(request: RequestHead): void {
+    this.state = 'sending';
+    this.writer.requestHead(request);
+    this.listener?.onReady();
+  }
+
+  private onRead(bytes: Buffer, length: number): void {
+    if (!this.listener || (this.isReused && !this.wasSent)) {
+      this.fail('upstream_malformed');
+      return;
+    }
+    this.hasAnswered = true;
+    const consumed = this.parser.feed(bytes, 0, length);
+    if (this.listener) return;
+    const { wire } = this;
+    const isClean = consumed === length && this.state === 'sent' && !wire.hasUnsent && !wire.isCongested;
+    if (isClean && this.keepAlive) this.becomeIdle();
+    else this.cancel();
+  }
+
+  private becomeIdle(): void {
+    this.state = 'idle';
+    this.isReused = true;
+    this.resume();
+    this.idleTime.restart();
+    this.pool.onIdle(this);
+  }
+
+  private onUpstreamFin(): void {
+    if (this.parser.endsAtClose) this.parser.finish();
+    this.fail('upstream_closed');
+  }
+
+  private fail(reason: Refusal): void {
+    const { listener } = this;
+    this.cancel();
+    listener?.onFailure({ reason, wasStale: this.isReused && !this.hasAnswered, wasSent: this.wasSent });
+  }
+}
