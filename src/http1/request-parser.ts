@@ -35,6 +35,7 @@ export class RequestParser extends MessageParser<RequestHead> {
     const fields = parseFields(this.lines, 1);
     const authority = authorityOf(fields, isHttp10);
     const framing = framingOf(fields, isHttp10, 0);
+    const takesTrailers = !isHttp10 && offersTrailers(fields);
     const { keepAlive, upgrade } = takeConnectionOptions(fields, isHttp10);
     const head: RequestHead = {
       method,
@@ -49,6 +50,8 @@ export class RequestParser extends MessageParser<RequestHead> {
     if (!target.startsWith('/')) toOriginForm(head);
     // RFC 9110 §10.1.1: an HTTP/1.0 client cannot have meant it.
     if (isHttp10) fields.removeKinds(Field.Expect);
+    // Trailers are relayed, so this one hop-by-hop offer holds for the next hop too.
+    if (takesTrailers) fields.append('TE', 'trailers');
     this.startMessage(head, keepAlive, framing);
   }
 }
@@ -95,6 +98,11 @@ function toOriginForm(head: RequestHead): void {
   head.target = rest.startsWith('/') ? rest : `/${rest}`;
   head.authority = authority;
   head.fields.set('Host', authority);
+}
+
+/** RFC 9110 §10.1.4. Some servers send trailers only to a client that says so. */
+function offersTrailers(fields: Fields): boolean {
+  return fields.hasKind(Field.OtherHopByHop) && splitList(fields.get('te') ?? '').includes('trailers');
 }
 
 /** A tunnel that carries HTTP would let later requests pass every route and limit unseen. */

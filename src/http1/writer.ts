@@ -1,5 +1,6 @@
 // Turns messages into HTTP/1.1 bytes. Framing is always written here, never copied from a peer.
 
+import { Field } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 
@@ -21,7 +22,9 @@ export class MessageWriter {
   requestHead({ method, target, fields, bodyLength, upgrade }: RequestHead): void {
     this.isChunked = bodyLength === UNKNOWN_LENGTH;
     const framing = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
-    this.sink.write(`${method} ${target} HTTP/1.1\r\n${fields.toText()}${framing}\r\n`);
+    // RFC 9110 §10.1.4: whoever sends TE names it in Connection.
+    const teOption = fields.hasKind(Field.OtherHopByHop) ? 'Connection: TE\r\n' : '';
+    this.sink.write(`${method} ${target} HTTP/1.1\r\n${fields.toText()}${teOption}${framing}\r\n`);
   }
 
   /** Without `mayChunk`, a body of unknown length has to be ended by closing the connection. */
