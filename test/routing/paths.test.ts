@@ -1,0 +1,135 @@
+// No spelling of a path slips past its route, and the upstream gets the spelling that it should.
+
+import { describe, expect, test } from 'vitest';
+import { shareRig } from '../proxy/rig.ts';
+import { head, request } from '../support/http-text.ts';
+import { ask } from '../support/wire.ts';
+
+const { gateway, upstream, roundTrip } = await shareRig({
+  routes: {
+    closed: { path: '/closed', respond: { status: 403 } },
+    inner: { path: '/open/inner', respond: { status: 403 } },
+    stripped: { path: '/shop/v1', stripPrefix: true, upstream: 'app' },
+  },
+});
+
+test.each([
+  '/open/../closed',
+  '/open/%2e%2E/closed',
+  '/open/.%2e/closed',
+  '/../../closed',
+  '/./closed',
+  '/closed/.',
+  '/%63losed',
+  '//closed',
+  '/open//inner',
+  '/closed;a=b',
+  '/open;a=b/inner',
+  '/;a/closed',
+  '/shop/v1/../../closed',
+  'http://gateway.test/open/../closed',
+])('%s is routed as the closed path is', async (target) => {
+  expect((await ask(gateway, request(`GET ${target}`))).status).toBe(403);
+});
+
+test.each([
+  '/open/..;/closed',
+  '/open/%2e%2e;a/closed',
+  '/open/..%3B/closed',
+  '/open/..%2Fclosed',
+  '/open/..%2fclosed',
+  '/open%2F..%2Fclosed',
+  '/open/..\\closed',
+  '/open/..%5Cclosed',
+  '/open%2Finner',
+  '/open\\inner',
+  '/%2Fclosed',
+  '/closed#a',
+  '/shop/v1/..%2F..%2Fclosed',
+  '/a%zz',
+  '/a%2',
+])('%s gets 400', async (target) => {
+  expect((await ask(gateway, request(`GET ${target}`))).status).toBe(400);
+  expect(upstream.connections).toHaveLength(0);
+});
+
+test.each([
+  '/a%20b/%7e%C3%a9+c',
+  '/a//b/',
+  '/projects/group%2Fname',
+  '/a;v=1/b',
+  '/.well-known/..a/b../...',
+  '/%252e%252e/closed',
+  '/a?next=/../closed&bad=%zz&raw=[|]',
+  '/a?',
+])('%s is forwarded byte for byte, with or without a stripped prefix', async (target) => {
+  expect((await roundTrip(request(`GET ${target}`))).seen.target).toBe(target);
+  expect((await roundTrip(request(`GET /shop/v1${target}`))).seen.target).toBe(target);
+});
+
+test.each([
+  ['/a/./b/../c%20d?e=/../f', '/a/c%20d?e=/../f'],
+  ['/closed/%2E%2E/a', '/a'],
+  ['/a/b/..', '/a/'],
+  ['/shop/v1', '/'],
+  ['/shop/v1/', '/'],
+  ['/shop/v1?a=b', '/?a=b'],
+  ['/%73hop//v%31/a%20b', '/a%20b'],
+  ['/a/../shop/v1/b/../c', '/c'],
+])('%s is forwarded as %s', async (target, forwarded) => {
+  expect((await roundTrip(request(`GET ${target}`))).seen.target).toBe(forwarded);
+});
+
+describe('behind a stripped prefix', () => {
+  async function relocate(location: string, target = '/shop/v1/a') {
+    const reply = head('HTTP/1.1 302 Found', `location: ${location}`, 'Content-Length: 0');
+    return (await roundTrip(request(`GET ${target}`), reply)).answer.header('location');
+  }
+
+  test('the upstream is told the prefix', async () => {
+    const { seen } = await roundTrip(request('GET /shop/v1/a', 'X-Forwarded-Prefix: /other'));
+    expect(seen.header('x-forwarded-prefix')).toBe('/shop/v1');
+  });
+
+  test.each([
+    ['/login?next=/a', '/shop/v1/login?next=/a'],
+    ['/', '/shop/v1/'],
+    ['http://gateway.test/login', 'http://gateway.test/shop/v1/login'],
+    ['https://GATEWAY.test/login', 'https://GATEWAY.test/shop/v1/login'],
+    ['//gateway.test/login', '//gateway.test/shop/v1/login'],
+  ])('our own location %s becomes %s', async (location, expected) => {
+    expect(await relocate(location)).toBe(expected);
+  });
+
+  test("a location at the target's own address leads back through the gateway", async () => {
+    const location = await relocate(`${upstream.url}/login`);
+    expect(new URL(location!, 'http://gateway.test').href).toBe('http://gateway.test/shop/v1/login');
+  });
+
+  test.each([
+    'https://other.test/login',
+    '//other.test/login',
+    'http://gateway.test.other.test/login',
+    'http://gateway.test:81/login',
+    'login',
+    '?page=2',
+  ])('the location %s is untouched', async (location) => {
+    expect(await relocate(location)).toBe(location);
+  });
+
+  test.each(['/shop/v1/login', '/shop/v1', '/shop/v1?a', 'http://gateway.test/shop/v1/login'])(
+    'the location %s, from an upstream that knows its prefix, does not get it twice',
+    async (location) => {
+      expect(await relocate(location)).toBe(location);
+    },
+  );
+
+  test("a path of the upstream's own that looks like the prefix still gets it", async () => {
+    expect(await relocate('/shop/v10')).toBe('/shop/v1/shop/v10');
+    expect(await relocate('/shop/v1/b', '/shop/v1/shop/v1/a')).toBe('/shop/v1/shop/v1/b');
+  });
+
+  test('and only there, locations change', async () => {
+    expect(await relocate('/login', '/a')).toBe('/login');
+  });
+});
