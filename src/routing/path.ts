@@ -6,8 +6,8 @@ export interface RequestPath {
   readonly resolved: string;
   /** What is matched: decoded, without `;parameters` and empty segments. */
   readonly canonical: string;
-  /** The same for a server that also splits at `%2F` and `\`, if that differs. */
-  readonly alternative: string | undefined;
+  /** The same for servers that also split at `%2F` and `\`, or decode before they drop parameters, if any differs. */
+  readonly alternatives: string[] | undefined;
 }
 
 const NEEDS_CARE = /[%;\\]|\/[./]/;
@@ -18,17 +18,20 @@ const HIDDEN_DOT_SEGMENT = /(?:^|[/\\])\.\.?(?:$|[/\\;])/;
 
 /** Undefined for a path that is malformed, or that hides a dot segment which only some servers would resolve. */
 export function readPath(path: string): RequestPath | undefined {
-  if (!NEEDS_CARE.test(path)) return { resolved: path, canonical: path, alternative: undefined };
+  if (!NEEDS_CARE.test(path)) return { resolved: path, canonical: path, alternatives: undefined };
   if (BAD_ESCAPE.test(path)) return undefined;
   const segments = resolveDots(path.slice(1).split('/'));
   if (segments.some((segment) => HIDDEN_DOT_SEGMENT.test(decode(segment)))) return undefined;
-  const names = segments.map(nameOf);
+  const names = segments.map(withoutParameters).map(decode);
   const canonical = join(names.map((name) => name.replaceAll('/', '%2F')));
-  const alternative = join(names.flatMap((name) => name.split(SEPARATOR)));
+  const alternatives = [
+    join(names.flatMap((name) => name.split(SEPARATOR))),
+    join(decode(segments.join('/')).split(SEPARATOR).map(withoutParameters)),
+  ].filter((reading) => reading !== canonical);
   return {
     resolved: `/${segments.join('/')}`,
     canonical,
-    alternative: alternative === canonical ? undefined : alternative,
+    alternatives: alternatives.length > 0 ? alternatives : undefined,
   };
 }
 
@@ -62,8 +65,8 @@ function resolveDots(segments: string[]): string[] {
   return resolved;
 }
 
-function nameOf(segment: string): string {
-  return decode(segment.split(';', 1)[0]!);
+function withoutParameters(segment: string): string {
+  return segment.split(';', 1)[0]!;
 }
 
 function decode(segment: string): string {

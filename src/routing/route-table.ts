@@ -35,7 +35,7 @@ export class RouteTable {
     const sentPath = queryStart === -1 ? target : target.slice(0, queryStart);
     const path = readPath(sentPath);
     const route = path && this.router.find(authority, path.canonical, method);
-    if (!path || (path.alternative && this.router.find(authority, path.alternative, method) !== route)) {
+    if (!path || path.alternatives?.some((other) => this.router.find(authority, other, method) !== route)) {
       exchange.refuse('ambiguous_path');
       return undefined;
     }
