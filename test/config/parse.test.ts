@@ -124,7 +124,7 @@ test.each([
   [{ connectors: [{ port: 1 }] }, 'connectors: expected a map of names and values; got a list'],
   [JSON.parse('{"routes":{"__proto__":{}}}'), 'this name is reserved'],
   [{ 'a\nb': 1 }, 'a\\u{a}b: unknown key'],
-  [{ executor: { maxThreads: -1 } }, 'expected at least 1'],
+  [{ shutdown: { delay: -1 } }, 'expected at least 0ms'],
   [{ pollers: 0 }, 'expected auto or a whole number'],
   [{ log: { level: 'degub' } }, 'did you mean "debug"?'],
   [{ upstreams: { app: {} } }, 'targets: this key is required'],
