@@ -13,6 +13,7 @@ import {
   expectAllServed,
   expectConnector,
   expectExecutor,
+  PING,
   POLLER_COUNTS,
   SWEEP,
   startHeld,
@@ -57,10 +58,10 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     });
 
     test('spares a body that keeps coming, and a request that waits on its upstream', async () => {
-      const { gateway, upstream } = await startHeld(settings);
+      const { gateway, upstream } = await startHeld(settings, connector({ connectionTimeout: 1000 }));
       const waiting = await send(gateway, request());
-      const slow = await send(gateway, request('POST /', 'Content-Length: 30'));
-      trickle(slow, 30);
+      const slow = await send(gateway, request('POST /', 'Content-Length: 65'));
+      trickle(slow, 65);
 
       await upstream.waitForArrivals(2);
       upstream.open();
@@ -138,6 +139,7 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
         upstreams: { app: { targets: [upstream.url] } },
         routes: { app: { path: '/app', upstream: 'app' } },
       },
+      PING,
       connector({ trustedProxies: ['127.0.0.0/8'] }),
       connector({ maxHeaderSize: '1KB', maxBodySize: '1KB' }, 'strict'),
       connector({ maxSwallowSize: '1KB' }, 'curt'),
@@ -153,9 +155,9 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     expect((await ask(gateway, forwarded)).body).toBe('192.0.2.7, 127.0.0.1');
     expect((await ask(strict, forwarded)).body).toBe('127.0.0.1');
 
-    const unwanted = upload('POST /nowhere', filler.repeat(100)) + request('GET /app');
+    const unwanted = upload('POST /ping', filler.repeat(100)) + request('GET /app');
     const kept = await (await send(gateway, unwanted)).readMessages(2);
-    expect(kept.map((response) => response.status)).toEqual([404, 200]);
-    expect(await (await send(curt, unwanted)).readToClose()).not.toContain('200 OK');
+    expect(kept.map((response) => response.body)).toEqual(['pong', '127.0.0.1']);
+    expect(await (await send(curt, unwanted)).readToClose()).toMatch(/pong$/);
   });
 });
