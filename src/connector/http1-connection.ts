@@ -13,6 +13,7 @@ import type { ProtocolError, ProtocolStatus } from '../http1/protocol-error.ts';
 import { RequestParser } from '../http1/request-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
+import { adopt } from '../io/raw-socket.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
 import { Wire, type WireListener } from '../io/wire.ts';
 import { ByteStore } from '../message/byte-store.ts';
@@ -57,13 +58,13 @@ export class Http1Connection
   private endsByClosing = false;
   private hasClientFinished = false;
 
-  constructor(socket: Socket, owner: ConnectionOwner) {
+  constructor(accepted: Socket, owner: ConnectionOwner) {
+    const socket = adopt(accepted, (bytes, length) => this.onRead(bytes, length));
     this.socket = socket;
     this.owner = owner;
     this.peer = new Peer(socket.remoteAddress ?? 'unknown', 'http');
     this.wire = new Wire(socket, this);
     this.writer = new MessageWriter(this.wire);
-    socket.on('data', (bytes: Buffer) => this.onRead(bytes, bytes.length));
     socket.on('end', () => this.onFin());
     socket.on('close', () => this.onClose());
     socket.resume();

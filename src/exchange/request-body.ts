@@ -28,7 +28,7 @@ export class RequestBody {
 
   private readonly source: BodySource;
   private sink: BodySink | undefined = undefined;
-  private held: Chunk | ByteStore | undefined = undefined;
+  private held: string | ByteStore | undefined = undefined;
   private trailers: Fields | undefined = undefined;
 
   constructor(source: BodySource, isEmpty: boolean) {
@@ -88,12 +88,12 @@ export class RequestBody {
   }
 
   private hold(chunk: Chunk): void {
-    if (this.held === undefined) {
+    if (this.held === undefined && typeof chunk === 'string') {
       this.held = chunk;
       return;
     }
     if (!(this.held instanceof ByteStore)) {
-      const first = this.held;
+      const first = this.held ?? '';
       this.held = new ByteStore();
       this.held.append(first);
     }

@@ -4,6 +4,7 @@
 import type { Socket } from 'node:net';
 import type { Chunk } from '../message/message.ts';
 import { now } from './clock.ts';
+import { descriptorOf, NO_DESCRIPTOR, writeNow } from './raw-socket.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 
 export interface WireListener {
@@ -21,6 +22,7 @@ export class Wire implements TurnTask {
 
   private readonly socket: Socket;
   private readonly listener: WireListener | undefined;
+  private descriptor = NO_DESCRIPTOR;
   private joined = '';
   private isScheduled = false;
 
@@ -40,7 +42,7 @@ export class Wire implements TurnTask {
 
   write(chunk: Chunk): boolean {
     if (typeof chunk !== 'string') {
-      this.writeLarge(chunk);
+      this.send(chunk);
       return !this.isCongested;
     }
     this.joined += chunk;
@@ -65,28 +67,28 @@ export class Wire implements TurnTask {
   }
 
   flush(): void {
-    const { joined, socket } = this;
-    this.joined = '';
-    if (joined === '' || !socket.writable) return;
-    socket.write(joined, 'latin1');
-    this.afterSend();
+    if (this.joined !== '') this.send(undefined);
   }
 
-  private writeLarge(bytes: Buffer): void {
+  /** Sends the joined text, then `bytes`. */
+  private send(bytes: Buffer | undefined): void {
     const { joined, socket } = this;
     this.joined = '';
     if (!socket.writable) return;
-    socket.cork();
-    if (joined !== '') socket.write(joined, 'latin1');
-    socket.write(bytes);
-    socket.uncork();
-    this.afterSend();
+    this.sends++;
+    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(socket);
+    const written = this.isCongested ? 0 : writeNow(this.descriptor, joined, bytes);
+    if (written < joined.length + (bytes?.length ?? 0)) this.queue(joined, bytes, written);
   }
 
-  private afterSend(): void {
-    this.sends++;
-    // Bytes left in the socket mean that the kernel's buffer is full, which is buffer enough.
-    if (this.socket.writableLength === 0 || this.isCongested) return;
+  /** Leaves to the socket what the kernel did not take. Its buffer is full, which is buffer enough. */
+  private queue(text: string, bytes: Buffer | undefined, written: number): void {
+    const { socket } = this;
+    socket.cork();
+    if (written < text.length) socket.write(text.slice(written), 'latin1');
+    if (bytes) socket.write(Buffer.from(bytes.subarray(Math.max(0, written - text.length))));
+    socket.uncork();
+    if (socket.writableLength === 0 || this.isCongested) return;
     this.congestedSince = now();
     this.awaitDrain();
   }

@@ -4,8 +4,8 @@
 import type { Fields } from './fields.ts';
 
 /**
- * A piece of a body. Small pieces are latin1 strings, which join the head in one write and keep no
- * read buffer alive. `length` counts bytes in both forms.
+ * A piece of a body. Small pieces are latin1 strings, which join the head in one write. A Buffer is
+ * only lent for the call that passes it: whoever keeps it makes a copy. `length` counts bytes in both.
  */
 export type Chunk = string | Buffer;
 

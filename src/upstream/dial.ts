@@ -2,9 +2,7 @@
 
 import { Socket } from 'node:net';
 import type { Refusal } from '../exchange/refusals.ts';
-import { SMALL_CHUNK } from '../message/message.ts';
-
-const READ_SIZE = 64 * 1024;
+import { type ReadListener, readInto } from '../io/raw-socket.ts';
 
 type WriteCallback = (error?: Error | null) => void;
 
@@ -22,21 +20,8 @@ class ReadToEndSocket extends Socket {
   }
 }
 
-/** `onRead` may keep views into `bytes` only after a read larger than SMALL_CHUNK. */
-export function dial(host: string, port: number, onRead: (bytes: Buffer, length: number) => void): Socket {
-  // Reading into one buffer again and again saves Node an allocation and a copy for each small response.
-  let buffer = Buffer.allocUnsafeSlow(READ_SIZE);
-  const socket = new ReadToEndSocket({
-    noDelay: true,
-    onread: {
-      buffer: () => buffer,
-      callback(length: number): boolean {
-        onRead(buffer, length);
-        if (length > SMALL_CHUNK) buffer = Buffer.allocUnsafeSlow(READ_SIZE);
-        return true;
-      },
-    },
-  });
+export function dial(host: string, port: number, onRead: ReadListener): Socket {
+  const socket = new ReadToEndSocket({ noDelay: true, onread: readInto(onRead) });
   return socket.connect({ host, port, autoSelectFamily: true });
 }
 
