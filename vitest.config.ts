@@ -1,7 +1,10 @@
+import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
+    // Every poller and process strips the sources' types again unless Node may keep the result.
+    env: { NODE_COMPILE_CACHE: resolve('node_modules/.cache/node') },
     testTimeout: 30_000,
     hookTimeout: 30_000,
     expect: { requireAssertions: true, poll: { timeout: 10_000, interval: 20 } },

@@ -47,7 +47,6 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   start(): void {
     const { fields, authority } = this.exchange.request;
     if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', this.target.authority);
-    if (this.strippedPrefix !== '') this.announcePrefix(fields);
     this.exchange.responder = this;
     this.upstream.row[UpstreamRow.inFlight]!++;
     this.send();
@@ -155,17 +154,10 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);
   }
 
-  /** Any prefix already there is one that a trusted proxy stripped before ours. */
-  private announcePrefix(fields: Fields): void {
-    const outer = fields.get('x-forwarded-prefix')?.replace(/\/$/, '') ?? '';
-    fields.set('X-Forwarded-Prefix', outer + this.strippedPrefix);
-  }
-
   private rewriteLocation(fields: Fields): void {
     const location = fields.ofKind(Field.Location)!;
     const rewritten = publicLocation(location, {
       prefix: this.strippedPrefix,
-      forwardedTarget: this.exchange.request.target,
       publicAuthority: this.exchange.request.authority,
       targetAuthority: this.target.authority,
     });

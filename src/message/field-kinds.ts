@@ -50,7 +50,8 @@ const KINDS: Record<string, number> = {
   forwarded: Field.OtherForwarded,
 };
 
-const FORWARDED_PREFIX = 'x-forwarded-';
+/** With underscores too, which CGI and its heirs read as the same name. */
+const ANY_FORWARDED = /x[-_]forwarded[-_]/iy;
 
 const BY_LENGTH: { name: string; kind: number }[][] = Array.from({ length: 20 }, (_, length) =>
   Object.entries(KINDS)
@@ -66,8 +67,9 @@ export function kindOf(text: string, start: number, end: number): number {
       if (spells(text, start, known.name)) return known.kind;
     }
   }
-  const isForwarded = length > FORWARDED_PREFIX.length && spells(text, start, FORWARDED_PREFIX);
-  return isForwarded ? Field.OtherForwarded : Field.Other;
+  if (!spells(text, start + 'x-'.length, 'forwarded')) return Field.Other;
+  ANY_FORWARDED.lastIndex = start;
+  return ANY_FORWARDED.test(text) ? Field.OtherForwarded : Field.Other;
 }
 
 /** Whether `text` has `lowerCase`, in either case, at `start`. */

@@ -8,7 +8,6 @@ const guarded = await shareRig({ connector: { trustedProxies: ['10.0.0.0/8', '::
 const trusting = await shareRig({
   connector: { trustedProxies: ['127.0.0.0/8'] },
   upstream: { preserveHost: false },
-  routes: { cart: { path: '/cart', stripPrefix: true, upstream: 'app' } },
 });
 
 const CLAIMS = [
@@ -18,6 +17,7 @@ const CLAIMS = [
   'X-Forwarded-Host: shop.example',
   'X-Forwarded-Port: 443',
   'X-Forwarded-Prefix: /shop',
+  'X_Forwarded_For: 203.0.113.8',
   'Forwarded: for=203.0.113.7',
 ];
 
@@ -42,11 +42,6 @@ describe('forwarded headers', () => {
     expect(seen.header('x-forwarded-port')).toBe('443');
     expect(seen.header('x-forwarded-prefix')).toBe('/shop');
     expect(seen.header('forwarded')).toContain('for=203.0.113.7');
-  });
-
-  test('add a stripped prefix to the one that a trusted peer stripped', async () => {
-    const { seen } = await trusting.roundTrip(request('GET /cart/7', ...CLAIMS));
-    expect(seen.header('x-forwarded-prefix')).toBe('/shop/cart');
   });
 });
 

@@ -90,11 +90,6 @@ describe('behind a stripped prefix', () => {
     return (await roundTrip(request(`GET ${target}`), reply)).answer.header('location');
   }
 
-  test('the upstream is told the prefix', async () => {
-    const { seen } = await roundTrip(request('GET /shop/v1/a', 'X-Forwarded-Prefix: /other'));
-    expect(seen.header('x-forwarded-prefix')).toBe('/shop/v1');
-  });
-
   test.each([
     ['/login?next=/a', '/shop/v1/login?next=/a'],
     ['/', '/shop/v1/'],
@@ -121,16 +116,9 @@ describe('behind a stripped prefix', () => {
     expect(await relocate(location)).toBe(location);
   });
 
-  test.each(['/shop/v1/login', '/shop/v1', '/shop/v1?a', 'http://gateway.test/shop/v1/login'])(
-    'the location %s, from an upstream that knows its prefix, does not get it twice',
-    async (location) => {
-      expect(await relocate(location)).toBe(location);
-    },
-  );
-
   test("a path of the upstream's own that looks like the prefix still gets it", async () => {
     expect(await relocate('/shop/v10')).toBe('/shop/v1/shop/v10');
-    expect(await relocate('/shop/v1/b', '/shop/v1/shop/v1/a')).toBe('/shop/v1/shop/v1/b');
+    expect(await relocate('/shop/v1/b')).toBe('/shop/v1/shop/v1/b');
   });
 
   test('and only there, locations change', async () => {
