@@ -1,12 +1,17 @@
-// nginx as a proxy. One buffer holds a whole 100 KB response, which saves it reads and keeps it off the disk.
+// nginx as a proxy.
 import { nginxCommand, UNCAPPED } from '../nginx.ts';
 import { HOST } from '../service.ts';
 import type { Peer } from './peer.ts';
 
-export const nginx: Peer = ({ port, upstream }) =>
-  nginxCommand(
-    'nginx',
-    `upstream app {
+/** One buffer holds a whole 100 KB response, which saves nginx reads and keeps it off the disk. */
+export const LARGE_BUFFERS = 'proxy_buffer_size 128k; proxy_buffers 4 128k; proxy_max_temp_file_size 0;';
+
+export const nginx =
+  (directives: string): Peer =>
+  ({ port, upstream }) =>
+    nginxCommand(
+      `nginx-${port}`,
+      `upstream app {
       server ${upstream.host};
       keepalive 1024;
       keepalive_requests ${UNCAPPED};
@@ -16,9 +21,7 @@ export const nginx: Peer = ({ port, upstream }) =>
       location / {
         proxy_pass http://app;
         proxy_http_version 1.1;
-        proxy_buffer_size 128k;
-        proxy_buffers 4 128k;
-        proxy_max_temp_file_size 0;
+        ${directives}
         proxy_set_header Connection "";
         proxy_set_header Host $http_host;
         proxy_set_header X-Forwarded-For $remote_addr;
@@ -28,4 +31,4 @@ export const nginx: Peer = ({ port, upstream }) =>
         add_header X-Request-Id $request_id always;
       }
     }`,
-  );
+    );

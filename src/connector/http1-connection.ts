@@ -59,7 +59,7 @@ export class Http1Connection
   private hasClientFinished = false;
 
   constructor(accepted: Socket, owner: ConnectionOwner) {
-    const socket = adopt(accepted, (bytes, length) => this.onRead(bytes, length));
+    const socket = adopt(accepted, (bytes, start, end) => this.onRead(bytes, start, end));
     this.socket = socket;
     this.owner = owner;
     this.peer = new Peer(socket.remoteAddress ?? 'unknown', 'http');
@@ -218,7 +218,7 @@ export class Http1Connection
     if (!this.wantsInput) return;
     if (!this.exchange?.body.isPaused) this.socket.resume();
     const bytes = this.backlog.take();
-    this.consume(bytes, bytes.length);
+    this.consume(bytes, 0, bytes.length);
     if (this.hasClientFinished) this.onFin();
   }
 
@@ -227,26 +227,26 @@ export class Http1Connection
     return this.parser.isInsideBody || (!this.exchange && !this.wire.isCongested);
   }
 
-  private onRead(bytes: Buffer, length: number): void {
-    if (this.linger) this.linger.discard(length);
-    else if (this.backlog.length > 0) this.postpone(bytes.subarray(0, length));
-    else this.consume(bytes, length);
+  private onRead(bytes: Buffer, start: number, end: number): void {
+    if (this.linger) this.linger.discard(end - start);
+    else if (this.backlog.length > 0) this.postpone(bytes.subarray(start, end));
+    else this.consume(bytes, start, end);
   }
 
-  private consume(bytes: Buffer, length: number): void {
+  private consume(bytes: Buffer, start: number, end: number): void {
     const { parser } = this;
-    let offset = 0;
-    while (offset < length && this.wantsInput) {
+    let offset = start;
+    while (offset < end && this.wantsInput) {
       // The first request's deadline runs from the connection's admission, a later one's from its first byte.
       if (this.requests > 0 && !parser.isInsideHead && !parser.isInsideBody) this.wait.restart();
       parser.maxHeadSize = this.owner.config.maxHeaderSize;
-      offset = parser.feed(bytes, offset, length);
+      offset = parser.feed(bytes, offset, end);
       // Only now, so that a fault in the body bytes that came with the head stops the request here.
       const { unstarted } = this;
       this.unstarted = undefined;
       unstarted?.start();
     }
-    if (offset < length && !this.linger) this.postpone(bytes.subarray(offset, length));
+    if (offset < end && !this.linger) this.postpone(bytes.subarray(offset, end));
   }
 
   private postpone(bytes: Buffer): void {

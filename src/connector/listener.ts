@@ -5,7 +5,6 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { now } from '../io/clock.ts';
-import { closeFollows } from '../io/raw-socket.ts';
 
 export interface Binding {
   host: string;
@@ -53,3 +52,6 @@ export class Listener {
     this.server.close();
   }
 }
+
+/** A socket's error needs no handling of its own, but without a listener it would be thrown. */
+function closeFollows(): void {}

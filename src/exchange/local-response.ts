@@ -1,9 +1,9 @@
 // Responses that Weir makes itself, and the fields that it puts on every response.
 
-import { STATUS_CODES } from 'node:http';
 import { Field } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import { type Chunk, isBodiless, type ResponseHead, SMALL_CHUNK } from '../message/message.ts';
+import { reasonPhrase } from '../message/reason-phrase.ts';
 
 export interface LocalResponse {
   head: ResponseHead;
@@ -22,7 +22,7 @@ export function localResponse(
   return {
     head: {
       status,
-      reason: STATUS_CODES[status] ?? '',
+      reason: reasonPhrase(status),
       fields,
       bodyLength: bytes.length,
       upgrade: undefined,

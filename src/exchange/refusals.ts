@@ -1,7 +1,7 @@
 // Every answer that Weir gives in place of a handler's: problem details (RFC 9457) with a
 // Proxy-Status (RFC 9209). None names an internal address.
 
-import { STATUS_CODES } from 'node:http';
+import { reasonPhrase } from '../message/reason-phrase.ts';
 import { type LocalResponse, localResponse } from './local-response.ts';
 
 type Entry = readonly [status: number, proxyError: string, detail: string];
@@ -65,6 +65,6 @@ export function refusalResponse(reason: Refusal, requestId: string, options?: Re
     ...(options?.headers ?? []),
   ];
   if (status === 503) headers.push(['Retry-After', RETRY_AFTER_SECONDS]);
-  const problem = { type: 'about:blank', title: STATUS_CODES[status], status, detail, reason, requestId };
+  const problem = { type: 'about:blank', title: reasonPhrase(status), status, detail, reason, requestId };
   return localResponse(status, headers, `${JSON.stringify(problem)}\n`);
 }

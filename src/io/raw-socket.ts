@@ -2,28 +2,13 @@
 // that touches a socket's undocumented `_handle`.
 
 import { writeSync, writevSync } from 'node:fs';
-import { type OnReadOpts, Socket } from 'node:net';
-
-/** `bytes` is overwritten by the thread's next read, so whoever keeps any of it makes a copy. */
-export type ReadListener = (bytes: Buffer, length: number) => void;
+import { Socket } from 'node:net';
+import { keepReadsInOrder, type ReadListener, readInto } from './reads.ts';
 
 export const NO_DESCRIPTOR = -1;
 
 interface WithHandle {
   _handle: { fd?: number } | null;
-}
-
-/** One buffer for every socket stays in the CPU's cache, and leaves nothing for the collector. */
-const readBuffer: Buffer = Buffer.allocUnsafeSlow(128 * 1024);
-
-export function readInto(listener: ReadListener): OnReadOpts {
-  return {
-    buffer: readBuffer,
-    callback(length: number): boolean {
-      listener(readBuffer, length);
-      return true;
-    },
-  };
 }
 
 /** A server cannot give its sockets `onread`, so this moves an unread connection to a socket that has it. */
@@ -32,11 +17,8 @@ export function adopt(accepted: Socket, listener: ReadListener): Socket {
   (accepted as unknown as WithHandle)._handle = null;
   accepted.destroy();
   const options: object = { handle, allowHalfOpen: true, onread: readInto(listener) };
-  return new Socket(options).on('error', closeFollows);
+  return keepReadsInOrder(new Socket(options));
 }
-
-/** A socket's error needs no handling of its own, but without a listener it would be thrown. */
-export function closeFollows(): void {}
 
 /** Valid until the socket is destroyed. Windows has none. */
 export function descriptorOf(socket: Socket): number {

@@ -2,7 +2,7 @@
 
 import { Socket } from 'node:net';
 import type { Refusal } from '../exchange/refusals.ts';
-import { type ReadListener, readInto } from '../io/raw-socket.ts';
+import { keepReadsInOrder, type ReadListener, readInto } from '../io/reads.ts';
 
 type WriteCallback = (error?: Error | null) => void;
 
@@ -22,7 +22,7 @@ class ReadToEndSocket extends Socket {
 
 export function dial(host: string, port: number, onRead: ReadListener): Socket {
   const socket = new ReadToEndSocket({ noDelay: true, onread: readInto(onRead) });
-  return socket.connect({ host, port, autoSelectFamily: true });
+  return keepReadsInOrder(socket).connect({ host, port, autoSelectFamily: true });
 }
 
 export function connectFailure({ code, syscall }: NodeJS.ErrnoException): Refusal {

@@ -40,7 +40,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   constructor(pool: ChannelPool) {
     this.pool = pool;
-    this.socket = dial(pool.host, pool.port, (bytes, length) => this.onRead(bytes, length));
+    this.socket = dial(pool.host, pool.port, (bytes, start, end) => this.onRead(bytes, start, end));
     this.wire = new Wire(this.socket, this);
     this.writer = new MessageWriter(this.wire);
     this.socket.on('end', () => this.onUpstreamFin());
@@ -129,16 +129,16 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.listener?.onReady();
   }
 
-  private onRead(bytes: Buffer, length: number): void {
+  private onRead(bytes: Buffer, start: number, end: number): void {
     if (!this.listener || (this.isReused && !this.wasSent)) {
       this.fail('upstream_malformed');
       return;
     }
     this.hasAnswered = true;
-    const consumed = this.parser.feed(bytes, 0, length);
+    const consumed = this.parser.feed(bytes, start, end);
     if (this.listener) return;
     const { wire } = this;
-    const isClean = consumed === length && this.state === 'sent' && !wire.hasUnsent && !wire.isCongested;
+    const isClean = consumed === end && this.state === 'sent' && !wire.hasUnsent && !wire.isCongested;
     if (isClean && this.keepAlive) this.becomeIdle();
     else this.cancel();
   }
