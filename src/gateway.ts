@@ -31,7 +31,7 @@ export async function startGateway(config: ConfigInput | Config): Promise<Gatewa
       addresses,
       stopped: lifecycle.stopped,
       status: () => statusOf(lifecycle),
-      tune: async (patch) => lifecycle.tune(parseConfig(merge(lifecycle.config, patch))),
+      tune: async (patch) => lifecycle.apply(parseConfig(merge(lifecycle.config, patch))),
       pause: async (connector) => lifecycle.setPaused(connector, true),
       resume: async (connector) => lifecycle.setPaused(connector, false),
       stop: (options) => lifecycle.stop(options),

@@ -1,8 +1,11 @@
 // The gateway's one state machine: it starts from the inside out and stops from the outside in.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
+import type { Plan } from '../poller/protocol.ts';
+import type { RequestInProgress } from '../poller/requests.ts';
 import { LogOutput } from '../telemetry/log-output.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import type { BoundAddress } from './addresses.ts';
@@ -11,7 +14,7 @@ import { drain, PROMPTLY } from './drain.ts';
 import { pollerCount } from './poller-count.ts';
 import { PollerThread } from './poller-thread.ts';
 import { Pollers } from './pollers.ts';
-import { settingsOf, unbound } from './settings.ts';
+import { layoutOf, settingsOf, unbound } from './settings.ts';
 import { SharedState } from './shared-state.ts';
 
 /** `stopping` is the shutdown delay: no longer ready, still accepting. */
@@ -78,13 +81,27 @@ export class Lifecycle {
     return addresses;
   }
 
-  /** Resolves once the new limits and timeouts are live in every poller. */
-  async tune(config: Config): Promise<void> {
+  /** Resolves once `config` is live in every poller. It may differ in nothing that needs a restart. */
+  async apply(config: Config): Promise<void> {
+    const keepsRoutes = isDeepStrictEqual(layoutOf(config), layoutOf(this.config));
     const settings = settingsOf(config);
     this.config = config;
     this.log.level = config.log.level;
+    if (!keepsRoutes) this.shared.allocate(config);
     this.shared.applyLimits(settings, this.paused);
-    await this.pollers.each((poller) => poller.tune(settings));
+    await this.pollers.each((poller, index) =>
+      keepsRoutes ? poller.tune(settings) : poller.reroute(this.planFor(index)),
+    );
+  }
+
+  /** Oldest first. A stuck poller's requests are left out, so that the others' can still be seen. */
+  async requestsInProgress(limit: number): Promise<RequestInProgress[]> {
+    const requests: RequestInProgress[] = [];
+    const gathering = this.pollers.each(async (poller) =>
+      requests.push(...(await poller.oldestRequests(limit))),
+    );
+    await finishesWithin(PROMPTLY, gathering);
+    return requests.toSorted((one, other) => other.ageMs - one.ageMs).slice(0, limit);
   }
 
   setPaused(connector: string, isPaused: boolean): void {
@@ -100,10 +117,14 @@ export class Lifecycle {
     return this.stopped;
   }
 
+  private planFor(poller: number): Plan {
+    const { config, shared } = this;
+    return { poller, settings: settingsOf(config), routes: config.routes, memory: shared.memoryFor(poller) };
+  }
+
   private spawn(poller: number): PollerThread {
-    const { config } = this;
     return new PollerThread(
-      { poller, settings: settingsOf(config), routes: config.routes, memory: this.shared.memoryFor(poller) },
+      this.planFor(poller),
       { writeLog: (text) => this.output.writeBatch(text) },
       (error) => {
         this.log.fatal({ err: error, poller }, 'a poller crashed');

@@ -12,8 +12,10 @@ export class Pollers {
     this.threads = threads;
   }
 
-  each<Result>(command: (poller: PollerThread['commands']) => Promise<Result>): Promise<Result[]> {
-    return Promise.all(this.threads.map(({ commands }) => command(commands)));
+  each<Result>(
+    command: (poller: PollerThread['commands'], index: number) => Promise<Result>,
+  ): Promise<Result[]> {
+    return Promise.all(this.threads.map(({ commands }, index) => command(commands, index)));
   }
 
   async listen(connector: string, wanted: Endpoint): Promise<BoundAddress> {

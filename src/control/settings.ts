@@ -13,6 +13,11 @@ export function settingsOf({ connectors, executor, upstreams, log }: Config): Se
   };
 }
 
+/** What a poller builds its routes from. */
+export function layoutOf({ routes, upstreams }: Config): unknown {
+  return { routes, upstreams: new Set(Object.keys(upstreams)) };
+}
+
 /** Turns -1 into Infinity, so that no comparison on the hot path needs a case for "no limit". */
 export function unbound<Section extends Record<string, unknown>>(section: Section): Section {
   return mapValues(section, (value) => (value === -1 ? Infinity : value)) as Section;

@@ -27,11 +27,12 @@ export class SharedState {
   readonly unrouted: Row[];
   readonly executor: Books;
   readonly connectors: Record<string, Ledger>;
-  readonly upstreams: Record<string, Books>;
-  readonly routes: Record<string, Row[]>;
+  upstreams: Record<string, Books> = {};
+  routes: Record<string, Row[]> = {};
 
   private readonly pollers: number;
   private readonly doorbells: SharedArrayBuffer;
+  private isShut = false;
 
   constructor(config: Config, pollers: number, logBudget: LogBudget) {
     this.pollers = pollers;
@@ -41,15 +42,21 @@ export class SharedState {
     this.unrouted = allocateRows(RouteRow, pollers);
     this.executor = { ledger: this.newLedger(), rows: allocateRows(ExecutorRow, pollers) };
     this.connectors = mapValues(config.connectors, () => this.newLedger());
-    this.upstreams = mapValues(config.upstreams, () => ({
+    this.allocate(config);
+  }
+
+  /** Makes room for new routes and upstreams. Those that keep their name keep their counters. */
+  allocate({ upstreams, routes }: Config): void {
+    this.upstreams = keepOrCreate(upstreams, this.upstreams, () => ({
       ledger: this.newLedger(),
-      rows: allocateRows(UpstreamRow, pollers),
+      rows: allocateRows(UpstreamRow, this.pollers),
     }));
-    this.routes = mapValues(config.routes, () => allocateRows(RouteRow, pollers));
+    this.routes = keepOrCreate(routes, this.routes, () => allocateRows(RouteRow, this.pollers));
   }
 
   /** Takes effect in every poller at once. A paused connector admits nobody, but its queue still fills. */
   applyLimits({ executor, connectors, upstreams }: Settings, paused: ReadonlySet<string>): void {
+    if (this.isShut) return;
     this.executor.ledger.resize(executor.maxThreads, executor.maxQueueSize);
     for (const [name, { maxConcurrency, maxQueueSize }] of Object.entries(upstreams)) {
       this.upstreams[name]!.ledger.resize(maxConcurrency, maxQueueSize);
@@ -61,6 +68,7 @@ export class SharedState {
 
   /** From now on a freed slot or connection admits nobody. */
   shutGates(): void {
+    this.isShut = true;
     for (const ledger of [this.executor.ledger, ...Object.values(this.connectors)])
       ledger.resize(0, Infinity);
   }
@@ -85,4 +93,12 @@ export class SharedState {
   private newLedger(): Ledger {
     return new Ledger(Ledger.allocate(this.pollers), new Doorbells(this.doorbells));
   }
+}
+
+function keepOrCreate<Kept>(
+  named: Record<string, unknown>,
+  before: Record<string, Kept>,
+  create: () => Kept,
+): Record<string, Kept> {
+  return mapValues(named, (_, name) => (Object.hasOwn(before, name) ? before[name]! : create()));
 }

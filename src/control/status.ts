@@ -1,42 +1,104 @@
-// The gateway's live figures, read from shared memory without asking a poller.
+// The gateway's live figures, read from shared memory without asking a poller. -1 means no limit.
 
-import { ExecutorRow, total } from '../telemetry/counters.ts';
+import { hostname } from 'node:os';
+import type { LedgerReading } from '../admission/ledger.ts';
+import type { UpstreamConfig } from '../config/schema.ts';
+import { ExecutorRow, total, UpstreamRow } from '../telemetry/counters.ts';
 import type { Lifecycle, State } from './lifecycle.ts';
 import { mapValues } from './records.ts';
+import type { Books } from './shared-state.ts';
+import { VERSION } from './version.ts';
+
+type Rejected = LedgerReading['rejected'];
+
+export interface ExecutorStatus {
+  busy: number;
+  maxThreads: number;
+  queued: number;
+  maxQueueSize: number;
+  streams: number;
+  saturation: number;
+  rejected: Rejected;
+}
+
+export interface ConnectorStatus {
+  connections: number;
+  maxConnections: number;
+  acceptQueue: number;
+  acceptCount: number;
+  paused: boolean;
+  rejected: Rejected;
+}
+
+export interface UpstreamStatus {
+  inFlight: number;
+  limit: number;
+  queued: number;
+  maxQueueSize: number;
+  connections: number;
+  retries: number;
+  demandSeconds: number;
+  rejected: Rejected;
+  targets: { url: string; healthy: boolean }[];
+}
 
 export interface Status {
   state: State;
-  executor: {
-    busy: number;
-    maxThreads: number;
-    queued: number;
-    maxQueueSize: number;
-    streams: number;
-    saturation: number;
-  };
-  connectors: Record<
-    string,
-    { connections: number; maxConnections: number; acceptQueue: number; acceptCount: number; paused: boolean }
-  >;
+  replica: string;
+  version: string;
+  uptimeSeconds: number;
+  executor: ExecutorStatus;
+  connectors: Record<string, ConnectorStatus>;
+  upstreams: Record<string, UpstreamStatus>;
+  pollers: { utilization: number; stuck: boolean }[];
 }
 
-export function statusOf({ state, config, shared, paused }: Lifecycle): Status {
-  const { busy, queued } = shared.executor.ledger.read();
+export function statusOf(lifecycle: Lifecycle): Status {
+  const { state, config, shared, paused, pollers } = lifecycle;
+  return {
+    state,
+    replica: hostname(),
+    version: VERSION,
+    uptimeSeconds: Math.floor(process.uptime()),
+    executor: executorStatus(lifecycle),
+    connectors: mapValues(config.connectors, ({ maxConnections, acceptCount }, name) => {
+      const { busy, queued, rejected } = shared.connectors[name]!.read();
+      return {
+        connections: busy,
+        maxConnections,
+        acceptQueue: queued,
+        acceptCount,
+        paused: paused.has(name),
+        rejected,
+      };
+    }),
+    upstreams: mapValues(config.upstreams, (upstream, name) =>
+      upstreamStatus(upstream, shared.upstreams[name]!),
+    ),
+    pollers: pollers.threads.map(({ utilization, isStuck }) => ({ utilization, stuck: isStuck })),
+  };
+}
+
+function executorStatus({ config, shared }: Lifecycle): ExecutorStatus {
+  const { busy, queued, rejected } = shared.executor.ledger.read();
   const { maxThreads, maxQueueSize } = config.executor;
   const streams = total(shared.executor.rows, ExecutorRow.streams);
   const saturation = maxThreads === -1 ? 0 : (busy + queued) / maxThreads;
+  return { busy, maxThreads, queued, maxQueueSize, streams, saturation, rejected };
+}
+
+function upstreamStatus(config: UpstreamConfig, { ledger, rows }: Books): UpstreamStatus {
+  const { queued, demandSeconds, rejected } = ledger.read();
   return {
-    state,
-    executor: { busy, maxThreads, queued, maxQueueSize, streams, saturation },
-    connectors: mapValues(config.connectors, ({ maxConnections, acceptCount }, name) => {
-      const reading = shared.connectors[name]!.read();
-      return {
-        connections: reading.busy,
-        maxConnections,
-        acceptQueue: reading.queued,
-        acceptCount,
-        paused: paused.has(name),
-      };
-    }),
+    inFlight: total(rows, UpstreamRow.inFlight),
+    limit: config.maxConcurrency,
+    queued,
+    maxQueueSize: config.maxQueueSize,
+    connections: total(rows, UpstreamRow.connections),
+    retries: total(rows, UpstreamRow.retries),
+    demandSeconds,
+    rejected,
+    // Every configured target is in rotation.
+    targets: config.targets.map((url) => ({ url, healthy: true })),
   };
 }

@@ -16,32 +16,29 @@ export class DataPlane implements Dispatcher {
   readonly connectors: Map<string, Connector> = new Map();
   private readonly upstreams = new Map<string, Upstream>();
   private readonly executor: Executor;
-  private readonly routes: RouteTable;
+  private readonly gates: Gatekeeper;
   private readonly unrouted: Row;
   private readonly log: Logger;
+  private routes = new RouteTable([]);
   private logsAccess = false;
 
-  /** Builds from the inside out: handlers, executor, connectors. */
-  constructor({ poller, settings, routes, memory }: Plan, log: Logger) {
-    const gates = new Gatekeeper(poller, memory.doorbells);
+  constructor(plan: Plan, log: Logger) {
+    const { poller, settings, memory } = plan;
     this.log = log;
+    this.gates = new Gatekeeper(poller, memory.doorbells);
     this.unrouted = memory.unrouted;
-    for (const [name, { ledger, row }] of Object.entries(memory.upstreams)) {
-      this.upstreams.set(name, new Upstream(settings.upstreams[name]!, gates.open(ledger), row));
-    }
-    this.routes = new RouteTable(
-      Object.entries(routes).map(([name, route]) =>
-        buildRoute(name, route, memory.routes[name]!, this.upstreams),
-      ),
+    this.executor = new Executor(
+      settings.executor,
+      this.gates.open(memory.executor.ledger),
+      memory.executor.row,
     );
-    this.executor = new Executor(settings.executor, gates.open(memory.executor.ledger), memory.executor.row);
     for (const [name, { ledger }] of Object.entries(memory.connectors)) {
       this.connectors.set(
         name,
-        new Connector(name, settings.connectors[name]!, gates.open(ledger), this, log),
+        new Connector(name, settings.connectors[name]!, this.gates.open(ledger), this, log),
       );
     }
-    this.tune(settings);
+    this.reroute(plan);
   }
 
   dispatch(exchange: Exchange): void {
@@ -59,9 +56,28 @@ export class DataPlane implements Dispatcher {
     if (this.logsAccess) logAccess(this.log, exchange);
   }
 
+  /** A request that has its route keeps it, even if that route or its upstream is now gone. */
+  reroute({ settings, routes, memory }: Plan): void {
+    for (const [name, upstream] of this.upstreams) {
+      if (Object.hasOwn(memory.upstreams, name)) continue;
+      upstream.retire();
+      this.upstreams.delete(name);
+    }
+    for (const [name, { ledger, row }] of Object.entries(memory.upstreams)) {
+      if (this.upstreams.has(name)) continue;
+      this.upstreams.set(name, new Upstream(settings.upstreams[name]!, this.gates.open(ledger), row));
+    }
+    this.tune(settings);
+    this.routes = new RouteTable(
+      Object.entries(routes).map(([name, route]) =>
+        buildRoute(name, route, memory.routes[name]!, this.upstreams),
+      ),
+    );
+  }
+
   tune({ connectors, executor, upstreams, log }: Settings): void {
     for (const [name, connector] of this.connectors) connector.configure(connectors[name]!);
-    for (const [name, upstream] of this.upstreams) upstream.config = upstreams[name]!;
+    for (const [name, upstream] of this.upstreams) upstream.configure(upstreams[name]!);
     this.executor.config = executor;
     this.log.level = log.level;
     this.logsAccess = log.access && this.log.isLevelEnabled('info');

@@ -10,6 +10,7 @@ import { createLogger } from '../telemetry/logger.ts';
 import { DataPlane } from './data-plane.ts';
 import { Drain } from './drain.ts';
 import type { Plan, PollerCommands, PollerEvents } from './protocol.ts';
+import { oldestRequests } from './requests.ts';
 
 /** Every timeout is checked by this one timer, so that no request needs its own. */
 const SWEEP_INTERVAL = 50;
@@ -31,6 +32,8 @@ const commands: PollerCommands = {
         ({ code, message }: NodeJS.ErrnoException) => ({ code, message }),
       ),
   tune: (settings) => dataPlane.tune(settings),
+  reroute: (next) => dataPlane.reroute(next),
+  oldestRequests: (limit) => oldestRequests(dataPlane.connectors.values(), limit),
   closeAfterResponses: () => drain.closeAfterResponses(),
   closeListeners: () => drain.closeListeners(),
   drainRequests: (idleGrace) => drain.drainRequests(idleGrace),

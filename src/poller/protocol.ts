@@ -3,6 +3,7 @@
 import type { Config } from '../config/schema.ts';
 import type { Binding } from '../connector/listener.ts';
 import type { Row } from '../telemetry/counters.ts';
+import type { RequestInProgress } from './requests.ts';
 
 /** The shared memory that a poller counts in. The main thread owns it; `Row`s are this poller's own. */
 export interface PollerMemory {
@@ -34,6 +35,9 @@ export interface PollerCommands {
   ready(): void;
   listen(connector: string, binding: Binding): Promise<ListenResult>;
   tune(settings: Settings): void;
+  /** As `tune`, and replaces the routes and upstreams too. */
+  reroute(plan: Plan): void;
+  oldestRequests(limit: number): RequestInProgress[];
 
   // The steps of a shutdown, in order.
   closeAfterResponses(): void;

@@ -6,6 +6,7 @@ import type { Channel } from './channel.ts';
 import { type ChannelPool, Http1Channel } from './http1-channel.ts';
 
 export class Target implements ChannelPool {
+  readonly origin: string;
   readonly host: string;
   readonly port: number;
   /** As a Host field has it. */
@@ -18,6 +19,7 @@ export class Target implements ChannelPool {
 
   constructor(origin: string, row: Row) {
     const url = new URL(origin);
+    this.origin = origin;
     this.host = url.hostname.replace(/^\[|\]$/g, '');
     this.port = Number(url.port || 80);
     this.authority = url.host;

@@ -10,14 +10,24 @@ export class Upstream {
   readonly bulkhead: Gate;
   readonly row: Row;
 
-  private readonly targets: Target[];
+  private targets: Target[] = [];
   private turn = 0;
 
   constructor(config: UpstreamConfig, bulkhead: Gate, row: Row) {
     this.config = config;
     this.bulkhead = bulkhead;
     this.row = row;
-    this.targets = config.targets.map((origin) => new Target(origin, row));
+    this.configure(config);
+  }
+
+  /** A target that stays keeps its pool. */
+  configure(config: UpstreamConfig): void {
+    const before = new Map(this.targets.map((target) => [target.origin, target]));
+    this.config = config;
+    this.targets = [...new Set(config.targets)].map(
+      (origin) => before.get(origin) ?? new Target(origin, this.row),
+    );
+    for (const target of before.values()) if (!this.targets.includes(target)) target.retire();
   }
 
   pickTarget(): Target {
