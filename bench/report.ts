@@ -12,7 +12,7 @@ interface Column {
 
 export const count = (value: number): string => Math.round(value).toLocaleString('en-US');
 export const megabytes = (bytes: number): string => `${(bytes / MB).toFixed(1)} MB`;
-const milliseconds = (value: number): string => `${value.toFixed(2)} ms`;
+export const milliseconds = (value: number): string => `${value.toFixed(2)} ms`;
 
 const COLUMNS: Column[] = [
   { title: 'Requests per CPU-second', figure: 'perCpuSecond', format: count },
@@ -57,4 +57,9 @@ function median(values: number[]): number {
   const sorted: number[] = values.toSorted((a, b) => a - b);
   const middle: number = (sorted.length - 1) / 2;
   return (sorted[Math.floor(middle)]! + sorted[Math.ceil(middle)]!) / 2;
+}
+
+/** By nearest rank. `share` is from 0 to 1. */
+export function percentile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1] ?? Number.NaN;
 }

@@ -57,7 +57,7 @@ export async function startService(name: string, core: number, command: Command)
   };
 }
 
-async function freePort(): Promise<number> {
+export async function freePort(): Promise<number> {
   await using server = createServer().listen(0, HOST);
   await once(server, 'listening');
   return (server.address() as AddressInfo).port;
