@@ -6,7 +6,11 @@ import { Command } from 'commander';
 import { addCheckCommand } from './check.ts';
 import { addDemoCommand } from './demo.ts';
 import { reportFailure } from './failure.ts';
+import { addPauseCommands } from './pause.ts';
+import { addReloadCommand } from './reload.ts';
 import { addStartCommand } from './start.ts';
+import { addStatusCommand } from './status.ts';
+import { addTuneCommand } from './tune.ts';
 
 const EPILOGUE = `
 Examples:
@@ -14,10 +18,12 @@ Examples:
   weir start --upstream http://127.0.0.1:3000
   weir check weir.yaml
   weir start --config weir.yaml
+  weir status --watch
+  weir tune executor.maxThreads=400 --ttl 10m
 
 Exit codes:
   0  success, or a complete drain
-  1  a failure, or a drain cut short
+  1  a failure, a gateway that is unreachable or refuses, or a drain cut short
   2  bad usage or configuration`;
 
 const manifest: { description: string; version: string } = createRequire(import.meta.url)(
@@ -34,6 +40,10 @@ const program: Command = new Command('weir')
 addStartCommand(program);
 addCheckCommand(program);
 addDemoCommand(program);
+addStatusCommand(program);
+addTuneCommand(program);
+addPauseCommands(program);
+addReloadCommand(program);
 
 try {
   await program.parseAsync();

@@ -5,16 +5,31 @@ import type { Gateway } from '../index.ts';
 
 const ECHO_WINDOW_MS = 100;
 
+interface ServeOptions {
+  /** Where the configuration came from, for reloads. */
+  configFile?: string;
+  onStarted?: (gateway: Gateway) => void;
+}
+
 /** Rejects if the gateway cannot start. Otherwise it ends the process. */
 export async function serve(
   configure: () => Promise<Config | ConfigInput>,
-  onStarted?: (gateway: Gateway) => void,
+  { configFile, onStarted }: ServeOptions,
 ): Promise<never> {
   // Listening comes first, so that a signal during the start is acted on once the start is done.
   const signalled = firstSignal();
-  const config = await configure();
-  const { startGateway } = await import('../index.ts');
-  const gateway = await startGateway(config);
+  const starting = configure().then(async (config) => {
+    const { startGateway } = await import('../index.ts');
+    return startGateway(config, { configFile });
+  });
+  const onHangUp = (): void => {
+    if (configFile === undefined) console.error('SIGHUP: there is no configuration file to reload.');
+    // A failed start is reported below, and the gateway logs a failed reload.
+    else starting.then((gateway) => gateway.reload()).catch(() => {});
+  };
+  // On a terminal and with nothing to reload, SIGHUP means that the window has closed, and ends the process.
+  if (configFile !== undefined || !process.stdout.isTTY) process.on('SIGHUP', onHangUp);
+  const gateway = await starting;
   onStarted?.(gateway);
 
   const { complete } = await Promise.race([

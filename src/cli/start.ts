@@ -16,7 +16,7 @@ Examples:
   weir start --upstream 127.0.0.1:3000 --port 8000
 
 SIGTERM drains and stops. SIGINT does too, but skips shutdown.delay.
-A second signal stops at once.`;
+A second signal stops at once. SIGHUP reloads the file.`;
 
 export function addStartCommand(program: Command): void {
   const command = program
@@ -28,7 +28,9 @@ export function addStartCommand(program: Command): void {
     .option('-u, --upstream <url>', 'proxy every request to this server, with the default limits');
   addPortOptions(command)
     .addHelpText('after', EPILOGUE)
-    .action((options: StartOptions) => serve(() => chooseConfig(options, command)));
+    .action((options: StartOptions) =>
+      serve(() => chooseConfig(options, command), { configFile: options.config }),
+    );
 }
 
 async function chooseConfig(options: StartOptions, command: Command): Promise<Config | ConfigInput> {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { WeirProcess } from '../support/cli.ts';
+import { run } from './run.ts';
 
 async function startDemo() {
   const weir = new WeirProcess(['demo', '--port', '0', '--admin-port', '0']);
@@ -39,4 +40,7 @@ test('refuses 8 of 20 slow requests, as it says it will', async () => {
   }
   await expect.poll(() => statuses).toEqual(Array(8).fill(503));
   await expect.poll(() => demo.stdout).toContain('4 run, 8 queue and 8 get an immediate 503');
+
+  const [, tuning] = demo.stdout.match(/ (tune .*)/);
+  expect((await run(tuning.split(' '))).stdout).toContain('executor.maxThreads: 4 -> 20');
 });

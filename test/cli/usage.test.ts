@@ -7,7 +7,11 @@ test('--version prints the version of the package', async () => {
   expect(await run(['--version'])).toEqual({ code: 0, stdout: `${manifest.version}\n`, stderr: '' });
 });
 
-test.each(['--help', 'start --help', 'check --help', 'demo --help'])('%s shows examples', async (line) => {
+test.each(
+  ['', 'start', 'check', 'demo', 'status', 'tune', 'pause', 'resume', 'reload'].map((name) =>
+    `${name} --help`.trim(),
+  ),
+)('%s shows examples', async (line) => {
   expect(await run(line.split(' '))).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/Examples?:\n +weir /),

@@ -1,0 +1,48 @@
+// Limits as people write them, from the milliseconds and bytes that the admin API reports.
+
+type Units = [suffix: string, factor: number][];
+
+const DURATION_KEY = /(Timeout|Age)$/;
+const SIZE_KEY = /(Header|Body|Swallow)Size$/;
+const DURATION_UNITS: Units = [
+  ['d', 86_400_000],
+  ['h', 3_600_000],
+  ['m', 60_000],
+  ['s', 1000],
+  ['ms', 1],
+];
+const SIZE_UNITS: Units = [
+  ['GB', 1024 ** 3],
+  ['MB', 1024 ** 2],
+  ['KB', 1024],
+  ['B', 1],
+];
+
+export function showLimit(limit: number): string {
+  return limit === -1 ? 'unlimited' : String(limit);
+}
+
+export function showValue(key: string, value: unknown): string {
+  if (value === undefined || value === null) return '(none)';
+  if (typeof value !== 'number') return typeof value === 'string' ? value : JSON.stringify(value);
+  if (value > 0 && DURATION_KEY.test(key)) return exactly(value, DURATION_UNITS);
+  if (value > 0 && SIZE_KEY.test(key)) return exactly(value, SIZE_UNITS);
+  return showLimit(value);
+}
+
+/** In the two largest units, as in `3h 20m`. */
+export function showUptime(seconds: number): string {
+  let rest = Math.floor(seconds) * 1000;
+  const terms = DURATION_UNITS.flatMap(([suffix, factor]) => {
+    const amount = Math.floor(rest / factor);
+    rest %= factor;
+    return amount > 0 ? [`${amount}${suffix}`] : [];
+  });
+  return terms.slice(0, 2).join(' ') || '0s';
+}
+
+/** In the largest unit that needs no rounding. */
+function exactly(amount: number, units: Units): string {
+  const [suffix, factor] = units.find(([, size]) => amount % size === 0) ?? units.at(-1)!;
+  return `${amount / factor}${suffix}`;
+}
