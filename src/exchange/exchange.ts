@@ -12,7 +12,7 @@ import type { Peer } from './peer.ts';
 import { type Refusal, type RefusalOptions, refusalResponse } from './refusals.ts';
 import { RequestBody } from './request-body.ts';
 import { identifyRequest } from './request-id.ts';
-import type { Downstream, Entrance, Responder, RouteLabel, Supervisor } from './roles.ts';
+import type { Downstream, Entrance, Responder, RouteLabel, Supervisor, Trace } from './roles.ts';
 
 export type Phase = 'receiving' | 'queued' | 'connecting' | 'waiting' | 'streaming' | 'finished';
 
@@ -55,8 +55,15 @@ export class Exchange {
   status = 0;
   failure: Failure | undefined = undefined;
   bytesSent = 0;
+  /** When it asked for a slot; 0 if it never did. */
+  queuedAt = 0;
   queueWait = 0;
   duration = 0;
+  /** The target of the latest upstream attempt. */
+  upstreamAuthority: string | undefined = undefined;
+  /** Set while tracing is on, and `trace` too if this request is sampled. */
+  traceId: string | undefined = undefined;
+  trace: Trace | undefined = undefined;
 
   private readonly downstream: Downstream;
   private readonly dispatcher: Dispatcher;

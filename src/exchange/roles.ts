@@ -5,6 +5,7 @@ import type { Fields } from '../message/fields.ts';
 import type { Chunk, ResponseHead } from '../message/message.ts';
 import type { Row } from '../telemetry/counters.ts';
 import type { AddressRanges } from './address-ranges.ts';
+import type { Refusal } from './refusals.ts';
 import type { BodySource } from './request-body.ts';
 
 /** The connector that a request came through. Its settings may change while the request runs. */
@@ -41,8 +42,25 @@ export interface Supervisor {
   sweep(time: number): void;
 }
 
+export interface AttemptTarget {
+  readonly host: string;
+  readonly port: number;
+  readonly authority: string;
+}
+
+/** Records the spans of a sampled request. */
+export interface Trace {
+  /** Comes before the request's head is written, and names the attempt as the parent in it. */
+  onAttempt(target: AttemptTarget): void;
+  onAttemptHead(status: number): void;
+  /** An attempt that does not fail lasts until the exchange finishes. */
+  onAttemptFailure(reason: Refusal): void;
+  onFinish(): void;
+}
+
 /** What a request is counted and logged under. */
 export interface RouteLabel {
   readonly name: string;
+  readonly match: { readonly path: string };
   readonly row: Row;
 }

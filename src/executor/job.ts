@@ -40,7 +40,6 @@ export class Job implements Supervisor, Waiter {
   private readonly work: Work;
   private stage: Stage = 'receiving';
   private place: Place | undefined = undefined;
-  private readyAt: number;
   private sweptAt: number;
   private waitedOnClient = 0;
 
@@ -48,7 +47,7 @@ export class Job implements Supervisor, Waiter {
     this.pool = pool;
     this.exchange = exchange;
     this.work = work;
-    this.readyAt = this.sweptAt = exchange.startedAt;
+    this.sweptAt = exchange.startedAt;
   }
 
   start(): void {
@@ -75,7 +74,7 @@ export class Job implements Supervisor, Waiter {
 
   sweep(time: number): void {
     if (this.stage === 'running') this.watchClient(time);
-    else if (this.place && time - this.readyAt >= this.pool.config.queueTimeout) {
+    else if (this.place && time - this.exchange.queuedAt >= this.pool.config.queueTimeout) {
       this.exchange.refuse('queue_timeout');
     }
   }
@@ -88,7 +87,7 @@ export class Job implements Supervisor, Waiter {
 
   private approachBulkhead(time: number): void {
     const { bulkhead } = this.work.handler;
-    this.readyAt = time;
+    this.exchange.queuedAt = time;
     this.stage = 'at-bulkhead';
     if (!bulkhead || bulkhead.tryEnter(time)) this.approachExecutor(time);
     else this.waitAt(bulkhead);
@@ -115,7 +114,7 @@ export class Job implements Supervisor, Waiter {
     this.stage = 'running';
     this.sweptAt = time;
     exchange.phase = 'waiting';
-    exchange.queueWait = time - this.readyAt;
+    exchange.queueWait = time - exchange.queuedAt;
     observe(this.pool.row, ExecutorRow.queueWait, exchange.queueWait);
     this.work.handler.handle(exchange);
   }
@@ -147,6 +146,6 @@ export class Job implements Supervisor, Waiter {
     if (gate !== bulkhead) bulkhead?.leave(time);
     const rejection = exchange.failure && REJECTION_OF[exchange.failure];
     if (rejection) gate.countRejection(rejection);
-    exchange.queueWait = time - this.readyAt;
+    exchange.queueWait = time - exchange.queuedAt;
   }
 }

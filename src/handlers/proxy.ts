@@ -72,6 +72,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   onHead(head: ResponseHead): void {
     const { exchange } = this;
     this.silence.restart();
+    exchange.trace?.onAttemptHead(head.status);
     if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
     exchange.sendHead(head);
     if (exchange.isTunnel) exchange.body.pipeTo(this);
@@ -88,7 +89,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   onFailure({ reason, wasStale, wasSent }: ChannelFailure): void {
-    const { request, body } = this.exchange;
+    const { request, body, trace } = this.exchange;
+    trace?.onAttemptFailure(reason);
     const isSafeToRepeat = body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     if (!wasStale || !isSafeToRepeat) {
       this.exchange.refuse(reason);
@@ -151,6 +153,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { exchange } = this;
     this.silence.restart();
     exchange.phase = 'connecting';
+    exchange.upstreamAuthority = this.target.authority;
+    exchange.trace?.onAttempt(this.target);
     this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);
   }
 

@@ -18,6 +18,8 @@ export const Field = {
   ForwardedProto: 1 << 14,
   ForwardedHost: 1 << 15,
   OtherForwarded: 1 << 16,
+  TraceParent: 1 << 17,
+  TraceState: 1 << 18,
 } as const;
 
 /** RFC 9110 §7.6.1: these describe one connection and are never forwarded. */
@@ -48,6 +50,8 @@ const KINDS: Record<string, number> = {
   'x-forwarded-proto': Field.ForwardedProto,
   'x-forwarded-host': Field.ForwardedHost,
   forwarded: Field.OtherForwarded,
+  traceparent: Field.TraceParent,
+  tracestate: Field.TraceState,
 };
 
 /** With underscores too, which CGI and its heirs read as the same name. */

@@ -1,6 +1,6 @@
 // Wires one poller's connectors, routes, executor and upstreams together.
 
-import type { Logger } from 'pino';
+import type { DestinationStream, Logger } from 'pino';
 import { Gatekeeper } from '../admission/gate.ts';
 import { Connector } from '../connector/connector.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
@@ -8,9 +8,16 @@ import { Executor } from '../executor/executor.ts';
 import { RouteTable } from '../routing/route-table.ts';
 import { logAccess, statusOf } from '../telemetry/access-log.ts';
 import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
+import type { Tracing } from '../telemetry/tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import type { Plan, Settings } from './protocol.ts';
 import { buildRoute } from './routes.ts';
+
+interface Telemetry {
+  log: Logger;
+  accessLog: DestinationStream;
+  tracing: Tracing | undefined;
+}
 
 export class DataPlane implements Dispatcher {
   readonly connectors: Map<string, Connector> = new Map();
@@ -19,12 +26,16 @@ export class DataPlane implements Dispatcher {
   private readonly gates: Gatekeeper;
   private readonly unrouted: Row;
   private readonly log: Logger;
+  private readonly accessLog: DestinationStream;
+  private readonly tracing: Tracing | undefined;
   private routes = new RouteTable([]);
   private logsAccess = false;
 
-  constructor(plan: Plan, log: Logger) {
+  constructor(plan: Plan, { log, accessLog, tracing }: Telemetry) {
     const { poller, settings, memory } = plan;
     this.log = log;
+    this.accessLog = accessLog;
+    this.tracing = tracing;
     this.gates = new Gatekeeper(poller, memory.doorbells);
     this.unrouted = memory.unrouted;
     this.executor = new Executor(
@@ -42,6 +53,7 @@ export class DataPlane implements Dispatcher {
   }
 
   dispatch(exchange: Exchange): void {
+    this.tracing?.begin(exchange);
     const route = this.routes.resolve(exchange);
     if (!route) return;
     exchange.route = route;
@@ -53,7 +65,8 @@ export class DataPlane implements Dispatcher {
     countCode(row, statusOf(exchange));
     // How long a tunnel or an event stream stays open says nothing about latency.
     if (!exchange.isEndless) observe(row, RouteRow.duration, exchange.duration);
-    if (this.logsAccess) logAccess(this.log, exchange);
+    this.tracing?.end(exchange);
+    if (this.logsAccess) logAccess(this.accessLog, exchange);
   }
 
   /** A request that has its route keeps it, even if that route or its upstream is now gone. */

@@ -7,6 +7,7 @@ import { PollerRow } from '../telemetry/counters.ts';
 import { LogBatch } from '../telemetry/log-batch.ts';
 import { LogBudget } from '../telemetry/log-budget.ts';
 import { createLogger } from '../telemetry/logger.ts';
+import { startTracing } from '../telemetry/tracing/switch.ts';
 import { DataPlane } from './data-plane.ts';
 import { Drain } from './drain.ts';
 import type { Plan, PollerCommands, PollerEvents } from './protocol.ts';
@@ -18,7 +19,8 @@ const SWEEP_INTERVAL = 50;
 const plan: Plan = workerData;
 const logBatch = new LogBatch(new LogBudget(plan.memory.logBudget), (text) => main.writeLog.asEvent(text));
 const log = createLogger(plan.settings.log.level, logBatch);
-const dataPlane = new DataPlane(plan, log);
+const tracing = await startTracing(log);
+const dataPlane = new DataPlane(plan, { log, accessLog: logBatch, tracing });
 const drain = new Drain(dataPlane.connectors.values(), log);
 
 const commands: PollerCommands = {
@@ -39,8 +41,9 @@ const commands: PollerCommands = {
   drainRequests: (idleGrace) => drain.drainRequests(idleGrace),
   drainStreams: (window) => drain.drainStreams(window),
   cutRemaining: () => drain.cutRemaining(),
-  stop(): void {
+  async stop(): Promise<void> {
     dataPlane.closeUpstreams();
+    await tracing?.stop();
     logBatch.flush();
   },
 };

@@ -48,7 +48,7 @@ export interface PollerCommands {
   drainStreams(window: number): Promise<void>;
   /** Refuses what is queued, cuts the rest, and says how many requests that were. */
   cutRemaining(): Promise<number>;
-  stop(): void;
+  stop(): Promise<void>;
 }
 
 export interface PollerEvents {

@@ -21,11 +21,15 @@ export class LogBudget {
   /** True if the text may be written, after which the caller owes a `refund`. */
   trySpend(length: number, lines: number): boolean {
     if (Atomics.load(this.cells, UNWRITTEN) >= MAX_UNWRITTEN) {
-      Atomics.add(this.cells, DROPPED, BigInt(lines));
+      this.countDropped(lines);
       return false;
     }
     Atomics.add(this.cells, UNWRITTEN, BigInt(length));
     return true;
+  }
+
+  countDropped(lines: number): void {
+    Atomics.add(this.cells, DROPPED, BigInt(lines));
   }
 
   refund(length: number): void {

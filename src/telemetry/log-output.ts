@@ -3,11 +3,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DestinationStream } from 'pino';
 import { LogBudget } from './log-budget.ts';
+import { terminalFormat } from './terminal.ts';
 
 const MAX_FLUSH_WAIT = 1000;
 
 export class LogOutput implements DestinationStream {
   readonly budget: LogBudget = new LogBudget();
+  private readonly format = process.stdout.isTTY ? openTerminal() : undefined;
   private lastWrite: Promise<void> = Promise.resolve();
 
   constructor() {
@@ -20,10 +22,10 @@ export class LogOutput implements DestinationStream {
 
   /** For text that its thread has already charged to the budget. */
   writeBatch(text: string): void {
-    const { length } = text;
     this.lastWrite = new Promise((resolve) => {
-      process.stdout.write(text, () => {
-        this.budget.refund(length);
+      process.stdout.write(this.format?.(text) ?? text, (error) => {
+        if (error) this.budget.countDropped(text.split('\n').length - 1);
+        this.budget.refund(text.length);
         resolve();
       });
     });
@@ -32,6 +34,14 @@ export class LogOutput implements DestinationStream {
   async flush(): Promise<void> {
     await Promise.race([this.lastWrite, sleep(MAX_FLUSH_WAIT, undefined, { ref: false })]);
   }
+}
+
+function openTerminal(): (lines: string) => string {
+  // Node blocks on a terminal that takes no output (Ctrl-S, a stalled SSH link), which would stop the
+  // admin server. It has no public switch for that.
+  const { _handle: handle } = process.stdout as { _handle?: { setBlocking?(blocks: boolean): void } };
+  handle?.setBlocking?.(false);
+  return terminalFormat(process.stdout.hasColors());
 }
 
 /** A closed pipe is no reason to stop serving. */

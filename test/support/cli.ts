@@ -51,15 +51,25 @@ export class WeirProcess {
     }, describe);
   }
 
+  /** The reading end of its standard output, to pause or to close. */
+  get outputPipe() {
+    return this.#child.stdout;
+  }
+
   signal(name: NodeJS.Signals): void {
     this.#child.kill(name);
   }
 }
 
 /** Runs `weir start` until it is ready. Adds its `addresses`, and the `host`, `port` and `url` of `http`. */
-export async function spawnGateway(...layers: Settings[]) {
+export function spawnGateway(...layers: Settings[]) {
+  return spawnGatewayWith({}, ...layers);
+}
+
+/** The same, with these environment variables added. */
+export async function spawnGatewayWith(env: NodeJS.ProcessEnv, ...layers: Settings[]) {
   const file = tempFile('weir.json', JSON.stringify(testConfig(...layers)));
-  const weir = new WeirProcess(['start', '--config', file]);
+  const weir = new WeirProcess(['start', '--config', file], env);
   const started = await weir.waitForLog('started');
   const addresses = started.addresses as { connectors: Record<string, Address>; admin: Address };
   return Object.assign(weir, { addresses }, addresses.connectors.http);

@@ -1,0 +1,59 @@
+// Puts each request in a trace. One that is not sampled gets an id and a header, and no spans.
+
+import { type Context, ROOT_CONTEXT, TraceFlags, type Tracer, trace } from '@opentelemetry/api';
+import { TraceState } from '@opentelemetry/core';
+import type { Logger } from 'pino';
+import type { Exchange } from '../../exchange/exchange.ts';
+import { Field } from '../../message/field-kinds.ts';
+import { newSpanId, newTraceId } from './ids.ts';
+import { RequestSpans } from './request-spans.ts';
+import { type Sampling, samplingFrom } from './sampling.ts';
+import { startSdk } from './sdk.ts';
+import { readTraceparent, type Traceparent, writeTraceparent } from './traceparent.ts';
+
+export class Tracing {
+  /** Sends the spans that are left, within a bound. */
+  readonly stop: () => Promise<void>;
+  private readonly isSampled: Sampling;
+  private readonly tracer: Tracer;
+  /** The SDK asks for this when it starts a root span, so that the span has the id that was sampled. */
+  private sampledTraceId = '';
+
+  constructor(log: Logger) {
+    this.isSampled = samplingFrom(process.env, (message) => log.warn(message));
+    this.stop = startSdk({ generateTraceId: () => this.sampledTraceId, generateSpanId: newSpanId }, log);
+    this.tracer = trace.getTracer('weir');
+  }
+
+  begin(exchange: Exchange): void {
+    const { fields } = exchange.request;
+    const parent = readTraceparent(fields);
+    const traceId = parent?.traceId ?? newTraceId();
+    exchange.traceId = traceId;
+    // W3C Trace Context §4.2: the state of a trace does not carry over into a new one.
+    if (!parent) fields.removeKinds(Field.TraceState);
+    if (this.isSampled(traceId, parent)) {
+      this.sampledTraceId = traceId;
+      const context = parent ? remoteContext(parent, fields.ofKind(Field.TraceState)) : ROOT_CONTEXT;
+      exchange.trace = new RequestSpans(this.tracer, exchange, context);
+    } else if (!parent || parent.isSampled) {
+      writeTraceparent(fields, { traceId, spanId: newSpanId(), isSampled: false });
+    }
+  }
+
+  end(exchange: Exchange): void {
+    // A request that the connector refuses is never dispatched.
+    if (exchange.traceId === undefined) this.begin(exchange);
+    exchange.trace?.onFinish();
+  }
+}
+
+function remoteContext({ traceId, spanId, isSampled }: Traceparent, state: string | undefined): Context {
+  return trace.setSpanContext(ROOT_CONTEXT, {
+    traceId,
+    spanId,
+    traceFlags: isSampled ? TraceFlags.SAMPLED : TraceFlags.NONE,
+    traceState: state === undefined ? undefined : new TraceState(state),
+    isRemote: true,
+  });
+}
