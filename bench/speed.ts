@@ -2,7 +2,7 @@
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { measure, type Sample } from './measure.ts';
-import { BASELINE, peers } from './peers/index.ts';
+import { BASELINE, DEFAULT_PEERS, peers } from './peers/index.ts';
 import { comparison, count, machine } from './report.ts';
 import { type Scenario, scenarios } from './scenarios.ts';
 import { type Service, startService } from './service.ts';
@@ -22,7 +22,7 @@ interface Options {
 
 const options: Options = benchCommand('npm run bench --')
   .option('--scenarios <names>', 'separated by commas', namesFrom(scenarios), Object.keys(scenarios))
-  .option('--peers <names>', 'separated by commas', namesFrom(peers), Object.keys(peers))
+  .option('--peers <names>', 'separated by commas', namesFrom(peers), DEFAULT_PEERS)
   .option('--rounds <n>', 'for each scenario', positiveInteger, 5)
   .option('--seconds <n>', 'of load on each peer in a round', positiveInteger, 3)
   .option('--warmup <seconds>', 'of load on each peer before a scenario', positiveInteger, 3)

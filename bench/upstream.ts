@@ -5,6 +5,7 @@ import { writeScratch } from './scratch.ts';
 import { HOST, type Service, startService } from './service.ts';
 
 export const ECHO_PATH: string = '/echo';
+export const TRACES_PATH: string = '/v1/traces';
 /** nginx limits a parameter to about 4 KB, so a longer body comes from a file. */
 const INLINE_LIMIT: number = 4000;
 
@@ -28,6 +29,7 @@ export function startUpstream(core: number, scenarios: Scenario[]): Promise<Serv
       server {
         listen ${HOST}:${port} backlog=4096;
         location = ${ECHO_PATH} { return 200 '${JSON.stringify(ECHOED)}'; }
+        location = ${TRACES_PATH} { client_max_body_size 0; return 200; }
         ${scenarios.map(location).join('\n')}
       }`,
     ),

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { ConfigInput } from '../../src/config/schema.ts';
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';
+import { TRACES_PATH } from '../upstream.ts';
 import type { Peer } from './peer.ts';
 
 const MAIN: string = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
@@ -23,3 +24,14 @@ export function weir(variant: ConfigInput = {}): Peer {
     return [process.execPath, ...nodeFlags, MAIN, 'start', '--config', file];
   };
 }
+
+/** Samples 1% of requests. The upstream, on the load's core, takes the spans and discards them. */
+export const tracedWeir: Peer = (placement) => [
+  'env',
+  `OTEL_EXPORTER_OTLP_TRACES_ENDPOINT=${placement.upstream.origin}${TRACES_PATH}`,
+  'OTEL_TRACES_SAMPLER=parentbased_traceidratio',
+  'OTEL_TRACES_SAMPLER_ARG=0.01',
+  // Spans leave within the round that made them, so that their export is counted.
+  'OTEL_BSP_SCHEDULE_DELAY=500',
+  ...weir()(placement),
+];
