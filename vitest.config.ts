@@ -18,7 +18,7 @@ export default defineConfig({
           exclude: ['test/interop/**', 'test/package/**'],
         },
       },
-      // Needs curl and nginx.
+      // Needs curl, nginx and Prometheus.
       { extends: true, test: { name: 'interop', include: ['test/interop/**/*.test.ts'] } },
       // Needs git and the npm registry.
       {

@@ -1,4 +1,4 @@
-// `npm run generate`: brings the JSON Schema and the reference tables up to date with src/config/schema.ts.
+// `npm run generate`: brings the JSON Schema and the reference tables up to date with the sources.
 
 import { writeFileSync } from 'node:fs';
 import { generatedFiles } from './generated-files.ts';

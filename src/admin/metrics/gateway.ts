@@ -1,0 +1,58 @@
+// Metrics of the gateway as a whole: its state, its pollers, its configuration and its log.
+
+import { STATES } from '../../control/lifecycle.ts';
+import { type Metric, single } from './metric.ts';
+
+export const GATEWAY_METRICS: Metric[] = [
+  {
+    type: 'gauge',
+    name: 'weir_build_info',
+    help: 'Always 1. The labels give the versions of Weir and of Node.',
+    labels: ['version', 'node_version'],
+    read: ({ status }) => [[[status.version, process.versions.node], 1]],
+  },
+  {
+    type: 'gauge',
+    name: 'weir_lifecycle_state',
+    help: `1 for the state that the gateway is in: ${STATES.join(', ')}.`,
+    labels: ['state'],
+    read: ({ status }) => STATES.map((state) => [[state], Number(state === status.state)]),
+  },
+  {
+    type: 'gauge',
+    name: 'weir_poller_utilization',
+    help: "The share of the last second that a poller's event loop was busy.",
+    labels: ['poller'],
+    read: ({ status }) => status.pollers.map(({ utilization }, poller) => [[String(poller)], utilization]),
+  },
+  {
+    type: 'counter',
+    name: 'weir_config_reloads_total',
+    help: 'Reloads of the configuration file, ending in success or failure.',
+    labels: ['result'],
+    read: ({ control: { reloads } }) => [
+      [['success'], reloads.succeeded],
+      [['failure'], reloads.failed],
+    ],
+  },
+  single(
+    'weir_config_last_reload_successful',
+    '0 if the last reload failed, so that an earlier configuration still runs.',
+    ({ control }) => Number(control.reloads.lastOk),
+  ),
+  single(
+    'weir_config_last_reload_success_timestamp_seconds',
+    'When the running configuration was loaded, in Unix time.',
+    ({ control }) => control.reloads.lastSuccessAt / 1000,
+  ),
+  single(
+    'weir_config_overrides',
+    'Tuned keys that lie over the configuration.',
+    ({ control }) => control.overrideCount,
+  ),
+  single(
+    'weir_log_dropped_lines_total',
+    'Log lines dropped because standard output was not read fast enough.',
+    ({ control }) => control.lifecycle.shared.logBudget.droppedLines,
+  ),
+];

@@ -1,0 +1,57 @@
+// Metrics of each route: its requests and how long they took.
+
+import type { RouteConfig } from '../../config/schema.ts';
+import {
+  type HistogramReading,
+  OTHER_CODE,
+  RouteRow,
+  type Row,
+  readCodes,
+  readHistogram,
+} from '../../telemetry/counters.ts';
+import type { Metric, Sample, Scrape } from './metric.ts';
+
+/** The `route` of requests that matched none. No route's name can start with an underscore. */
+const UNROUTED = '_unrouted';
+const PROXY_ERRORS: readonly number[] = [500, 502, 503, 504];
+const LOCAL_ERRORS: readonly number[] = [503];
+
+export const ROUTE_METRICS: Metric[] = [
+  {
+    type: 'counter',
+    name: 'weir_http_requests_total',
+    help: 'Finished requests. Code 499 stands for one that ended before any response.',
+    labels: ['route', 'code'],
+    *read(scrape: Scrape): Iterable<Sample> {
+      const { routes } = scrape.control.lifecycle.config;
+      for (const [route, rows] of rowsByRoute(scrape)) {
+        const counts = readCodes(rows);
+        for (const code of likelyErrors(routes[route]))
+          if (!counts.has(code)) yield [[route, String(code)], 0];
+        for (const [code, count] of counts)
+          yield [[route, code === OTHER_CODE ? 'other' : String(code)], count];
+      }
+    },
+  },
+  {
+    type: 'histogram',
+    name: 'weir_http_request_duration_seconds',
+    help: 'From the request head to the end of the response, without tunnels and event streams.',
+    labels: ['route'],
+    *read(scrape: Scrape): Iterable<Sample<HistogramReading>> {
+      for (const [route, rows] of rowsByRoute(scrape))
+        yield [[route], readHistogram(rows, RouteRow.duration)];
+    },
+  },
+];
+
+function rowsByRoute({ control }: Scrape): [string, Row[]][] {
+  const { routes, unrouted } = control.lifecycle.shared;
+  return [...Object.entries(routes), [UNROUTED, unrouted]];
+}
+
+/** These are served at zero from the start, since rate() cannot see the rise with which a series appears. */
+function likelyErrors(route: RouteConfig | undefined): readonly number[] {
+  if (!route) return [];
+  return route.upstream === undefined ? LOCAL_ERRORS : PROXY_ERRORS;
+}
