@@ -1,5 +1,6 @@
 // Every metric that Weir serves, and the page that a scrape gets.
 
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { prometheusContentType } from 'prom-client';
 import type { Control } from '../../control/control.ts';
 import { statusOf } from '../../control/status.ts';
@@ -32,7 +33,11 @@ export function createRegistry(control: Control): Registry {
     async metrics(): Promise<string> {
       const scrape = { control, status: statusOf(control.lifecycle) };
       let page = '';
-      for (const metric of metrics) page += await expose(metric, scrape);
+      for (const metric of metrics) {
+        page += await expose(metric, scrape);
+        // A long page should hold up no probe or tuning.
+        await nextTurn();
+      }
       return page + (await exposeProcess());
     },
   };
