@@ -1,50 +1,66 @@
 // Starts a gateway and hands back what its owner may do with it.
 
+import { origins } from './config/origin.ts';
 import { parseConfig } from './config/parse.ts';
+import { duration } from './config/quantities.ts';
 import type { Config, ConfigInput } from './config/schema.ts';
 import type { BoundAddress } from './control/addresses.ts';
+import { Control, type ControlStatus, type Reloaded, type Tuned } from './control/control.ts';
 import { Lifecycle, type StopOptions, type StopResult } from './control/lifecycle.ts';
-import { type Status, statusOf } from './control/status.ts';
+import { FileStore } from './control/overrides/file-store.ts';
+import { MemoryStore } from './control/overrides/store.ts';
+
+/** The source, in the audit, of what is done through the handle. */
+const OWNER = 'process';
+
+export interface GatewayOptions {
+  /** The file that the configuration came from. The gateway reloads it whenever it changes. */
+  configFile?: string | undefined;
+}
 
 export interface Gateway {
   readonly addresses: { connectors: Record<string, BoundAddress>; admin: BoundAddress };
   /** Settles when the gateway has stopped, for whatever reason. */
   readonly stopped: Promise<StopResult>;
-  status(): Status;
-  /** Changes limits, as in `{ executor: { maxThreads: 400 } }`. They are live when it resolves. */
-  tune(patch: object): Promise<void>;
+  status(): ControlStatus;
+  /** Overrides limits, as in `{ executor: { maxThreads: 400 } }`. They are live when it resolves. */
+  tune(patch: object, options?: { ttl?: number | string }): Promise<Tuned>;
+  /** Reads `configFile` again. If that is bad, it rejects and nothing changes. */
+  reload(): Promise<Reloaded>;
   pause(connector: string): Promise<void>;
   resume(connector: string): Promise<void>;
   stop(options?: StopOptions): Promise<StopResult>;
 }
 
 /** Resolves once every connector listens. If it rejects, nothing is left open. It installs no signal handlers. */
-export async function startGateway(config: ConfigInput | Config): Promise<Gateway> {
+export async function startGateway(
+  config: ConfigInput | Config,
+  { configFile }: GatewayOptions = {},
+): Promise<Gateway> {
   const lifecycle = new Lifecycle(parseConfig(config));
   try {
+    const { stateFile } = lifecycle.config.admin;
+    const store = stateFile === undefined ? new MemoryStore() : new FileStore(stateFile, lifecycle.log);
+    const control = new Control(lifecycle, store, configFile, origins.get(config));
     // Loaded only now, while the pollers are starting.
     const { startAdminServer } = await import('./admin/server.ts');
-    const admin = await startAdminServer(lifecycle);
+    await control.start();
+    const admin = await startAdminServer(control);
     const addresses = { connectors: await lifecycle.openConnectors(), admin };
     lifecycle.log.info({ addresses, pollers: lifecycle.pollers.threads.length }, 'started');
     return {
       addresses,
       stopped: lifecycle.stopped,
-      status: () => statusOf(lifecycle),
-      tune: async (patch) => lifecycle.apply(parseConfig(merge(lifecycle.config, patch))),
-      pause: async (connector) => lifecycle.setPaused(connector, true),
-      resume: async (connector) => lifecycle.setPaused(connector, false),
+      status: () => control.status(),
+      tune: async (patch, { ttl } = {}) =>
+        control.tune(patch, { source: OWNER, ttl: duration({ min: 1 }).optional().parse(ttl) }),
+      reload: () => control.reload(OWNER),
+      pause: async (connector) => control.setPaused(connector, true, OWNER),
+      resume: async (connector) => control.setPaused(connector, false, OWNER),
       stop: (options) => lifecycle.stop(options),
     };
   } catch (error) {
     await lifecycle.stop();
     throw error;
   }
-}
-
-function merge(base: unknown, patch: unknown): unknown {
-  if (typeof patch !== 'object' || patch === null || Array.isArray(patch)) return patch;
-  const merged: Record<string, unknown> = { ...(base as object) };
-  for (const [key, value] of Object.entries(patch)) merged[key] = merge(merged[key], value);
-  return merged;
 }

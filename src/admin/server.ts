@@ -1,31 +1,105 @@
 // The admin server. It runs on the main thread, so it answers while the pollers are saturated.
 
 import type { AddressInfo } from 'node:net';
-import Fastify from 'fastify';
+import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { ConfigError, type Problem } from '../config/config-error.ts';
+import { tidy } from '../config/tidy.ts';
 import { type BoundAddress, boundAddress, listenError } from '../control/addresses.ts';
-import type { Lifecycle } from '../control/lifecycle.ts';
-import { createRegistry } from './metrics/registry.ts';
+import type { Control } from '../control/control.ts';
+import { guard } from './access.ts';
+import { sendKnownError, sendProblem } from './problems.ts';
+import { isGuarded, type Route } from './route.ts';
+import { inspectionRoutes } from './routes/inspection.ts';
+import { limitRoutes } from './routes/limits.ts';
+import { operationRoutes } from './routes/operations.ts';
+import { probeRoutes } from './routes/probes.ts';
+import { Tokens } from './tokens.ts';
 
 const REQUEST_TIMEOUT = 10_000;
+const MAX_BODY = 64 * 1024;
+const NO_QUERY = z.strictObject({});
 
-export async function startAdminServer(gateway: Lifecycle): Promise<BoundAddress> {
-  const app = Fastify({ forceCloseConnections: true, requestTimeout: REQUEST_TIMEOUT });
-  const registry = createRegistry(gateway);
-  gateway.closeLast(() => app.close());
+export async function startAdminServer(control: Control): Promise<BoundAddress> {
+  const { lifecycle } = control;
+  const { host, port, tokenFile } = lifecycle.config.admin;
+  const app = Fastify({
+    forceCloseConnections: true,
+    requestTimeout: REQUEST_TIMEOUT,
+    http: { headersTimeout: REQUEST_TIMEOUT, connectionsCheckingInterval: REQUEST_TIMEOUT / 5 },
+    bodyLimit: MAX_BODY,
+    frameworkErrors: (_, __, reply) => sendProblem(reply, 400, 'the URL is malformed'),
+  });
+  lifecycle.closeLast(() => app.close());
+  guard(app, await Tokens.open(tokenFile, lifecycle.log), host);
 
-  app.get('/healthz', (_, reply) =>
-    gateway.isHealthy ? reply.send({ status: 'ok' }) : reply.code(503).send({ status: 'a poller is stuck' }),
-  );
-  app.get('/readyz', (_, reply) =>
-    gateway.isReady
-      ? reply.send({ status: 'ready' })
-      : reply.code(503).send({ status: gateway.state === 'running' ? 'paused' : gateway.state }),
-  );
-  app.get('/metrics', async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()));
+  // Only a patch has a body that matters. Other routes put up with whatever a client sends along.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
+  app.setErrorHandler((error: Error, _, reply) => {
+    if (sendKnownError(reply, error)) return;
+    lifecycle.log.error({ err: error }, 'an admin request failed');
+    sendProblem(reply, 500, 'an internal error; see the log');
+  });
+  addRoutes(app, routesOf(control));
 
-  const { host, port } = gateway.config.admin;
   await app.listen({ host, port }).catch((cause: NodeJS.ErrnoException) => {
     throw listenError('the admin server', { host, port }, cause);
   });
   return boundAddress({ host, port: (app.server.address() as AddressInfo).port });
+}
+
+function routesOf(control: Control): Route[] {
+  const routes = [probeRoutes, inspectionRoutes, limitRoutes, operationRoutes].flatMap((group) =>
+    group(control),
+  );
+  let document: Promise<object> | undefined;
+  routes.push({
+    method: 'GET',
+    url: '/openapi.json',
+    id: 'getOpenApi',
+    summary: 'This description',
+    answer: 'OpenApi',
+    handle: () => (document ??= import('./openapi/document.ts').then((made) => made.openApiDocument(routes))),
+  });
+  return routes;
+}
+
+function addRoutes(app: FastifyInstance, routes: readonly Route[]): void {
+  for (const route of routes) {
+    const { method, url, status = 200 } = route;
+    app.route({
+      method,
+      url,
+      handler: async (request, reply) =>
+        route.handle({
+          request,
+          reply: reply.code(status),
+          query: queryOf(route, request),
+          source: request.ip,
+        }),
+    });
+  }
+  app.setNotFoundHandler(({ url }, reply) => {
+    const path = url.split('?')[0]!;
+    const allowed = [...new Set(routes.map(({ method }) => method))].filter((method) =>
+      app.findRoute({ method, url: path }),
+    );
+    if (allowed.length === 0) return sendProblem(reply, 404, 'no such route; /openapi.json lists them');
+    return sendProblem(
+      reply.header('allow', allowed.join(', ')),
+      405,
+      `this route takes ${allowed.join(', ')}`,
+    );
+  });
+}
+
+/** An unknown parameter is refused, since a misspelled `ttl` would make a change last for good. */
+function queryOf({ url, query = NO_QUERY }: Route, request: FastifyRequest): unknown {
+  if (!isGuarded(url)) return undefined;
+  const problems: Problem[] = [];
+  const { data, error } = query.safeParse(tidy(query, request.query, problems));
+  problems.push(...(error?.issues ?? []));
+  if (problems.length > 0) throw new ConfigError(problems);
+  return data;
 }

@@ -2,6 +2,7 @@
 
 import { ConfigError, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { type Environment, substitute } from './environment.ts';
+import { fingerprintOf, origins } from './origin.ts';
 import { parseConfig } from './parse.ts';
 import { readText } from './read-text.ts';
 import type { Config } from './schema.ts';
@@ -14,18 +15,23 @@ const MAX_VALUES = 200_000;
 
 /** Reads YAML or JSON. Throws a ConfigError that lists every problem in the order of the file. */
 export async function loadConfigFile(file: string, environment: Environment = process.env): Promise<Config> {
+  const fingerprint = fingerprintOf(file);
   const source = parseSource(file, await readText(file));
   const locate = (problem: Problem): Problem => ({ file, line: source.lineOf(problem.path), ...problem });
   if (isMap(source.data)) delete source.data.$schema; // how a JSON file tells an editor where the schema is
 
   const unresolved: Problem[] = [];
-  const data = mapText(file, source.data, (text, path) =>
-    substitute(text, environment, (message) => unresolved.push({ path, message })),
-  );
+  const fromEnvironment: KeyPath[] = [];
+  const data = mapText(file, source.data, (text, path) => {
+    const filled = substitute(text, environment, (message) => unresolved.push({ path, message }));
+    if (filled !== text) fromEnvironment.push(path);
+    return filled;
+  });
 
   const problems = [...source.problems, ...unresolved];
   try {
     const config = parseConfig(data);
+    origins.set(config, { fingerprint, fromEnvironment });
     if (problems.length === 0) return config;
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;

@@ -17,6 +17,7 @@ const port = count({ max: 65_535 });
 const limit = count({ min: 1, unlimited: true });
 const queueSize = count({ unlimited: true });
 const timeout = duration({ min: 1, unlimited: true });
+const filePath = z.string().trim().min(1, 'expected the path of a file');
 const byteLimit = size({ unlimited: true });
 
 /** Widens the input type to what `tidy` accepts for any list: one item alone. */
@@ -134,6 +135,12 @@ const admin = z.strictObject({
     .prefault('127.0.0.1')
     .describe('The address to listen on. Probes from a kubelet need `0.0.0.0`.'),
   port: port.prefault(9901).describe('The port to listen on. 0 picks a free one.'),
+  tokenFile: filePath
+    .optional()
+    .describe('A file that holds the bearer token for `/v1`. It is read again when it changes.'),
+  stateFile: filePath
+    .optional()
+    .describe('A file in which overrides are kept, so that they outlive the process.'),
 });
 
 const shutdown = z.strictObject({
@@ -178,7 +185,7 @@ export const configSchema = z.strictObject({
     .describe(
       'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond` and `redirect`.',
     ),
-  admin: admin.prefault({}).describe('The server for probes and metrics.'),
+  admin: admin.prefault({}).describe('The server for probes, metrics and the admin API.'),
   shutdown: shutdown.prefault({}).describe('The timing of a graceful stop.'),
   log: log.prefault({}).describe('JSON lines on standard output.'),
 });

@@ -6,7 +6,7 @@ import type { KeyPath, Problem } from './config-error.ts';
 import { readWholeNumber } from './quantities.ts';
 import { fold, suggest } from './spelling.ts';
 
-type Schema = z.core.$ZodType;
+export type Schema = z.core.$ZodType;
 type Entries = Record<string, unknown>;
 
 /** Unknown and repeated keys are left out of the result and added to `problems`. */
@@ -29,7 +29,7 @@ export function isMap(value: unknown): value is Entries {
 }
 
 /** The schema that first sees the input, beneath defaults and transforms. */
-function unwrap(schema: Schema): Schema {
+export function unwrap(schema: Schema): Schema {
   if (schema instanceof z.ZodPipe) return unwrap(schema.in);
   const { def } = schema._zod;
   return 'innerType' in def ? unwrap(def.innerType as Schema) : schema;

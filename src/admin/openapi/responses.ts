@@ -1,0 +1,121 @@
+// The schemas of the admin server's answers. Each is tied to the type that it describes.
+
+import { z } from 'zod';
+import { ACTIONS, type AuditEntry } from '../../control/audit.ts';
+import type { ControlStatus, Reloaded, Tuned } from '../../control/control.ts';
+import { STATES } from '../../control/lifecycle.ts';
+import type { RequestInProgress } from '../../poller/requests.ts';
+
+const text = z.string();
+const time = text.describe('ISO 8601, in UTC.');
+const figure = z.number();
+const limit = figure.describe('-1 means no limit.');
+const rejected = z.object({ full: figure, timeout: figure, shutdown: figure });
+const tree = z
+  .record(text, z.unknown())
+  .describe('Shaped like the configuration, in milliseconds and bytes.');
+const changes = z.array(z.object({ key: text, before: z.unknown(), after: z.unknown() }));
+
+const limits = z.object({
+  version: z.int().describe('Also the `ETag`.'),
+  effective: tree,
+  overrides: tree,
+  configured: tree,
+  expires: z.record(text, time).describe('When each temporary override ends, by dotted key.'),
+  dormant: z.record(text, text).describe('Why an override has no effect at present, by dotted key.'),
+});
+
+const status = z.object({
+  state: z.enum(STATES),
+  replica: text,
+  version: text,
+  uptimeSeconds: figure,
+  executor: z.object({
+    busy: figure,
+    maxThreads: limit,
+    queued: figure,
+    maxQueueSize: limit,
+    streams: figure,
+    saturation: figure,
+    rejected,
+  }),
+  connectors: z.record(
+    text,
+    z.object({
+      connections: figure,
+      maxConnections: limit,
+      acceptQueue: figure,
+      acceptCount: limit,
+      paused: z.boolean(),
+      rejected,
+    }),
+  ),
+  upstreams: z.record(
+    text,
+    z.object({
+      inFlight: figure,
+      limit,
+      queued: figure,
+      maxQueueSize: limit,
+      connections: figure,
+      retries: figure,
+      demandSeconds: figure,
+      rejected,
+      targets: z.array(z.object({ url: text, healthy: z.boolean() })),
+    }),
+  ),
+  pollers: z.array(z.object({ utilization: figure, stuck: z.boolean() })),
+  config: z.object({
+    file: text.optional(),
+    loadedAt: time,
+    error: text.optional(),
+    needsRestart: z.array(text),
+  }),
+  overrides: z.object({
+    count: figure,
+    dormant: z.array(text),
+    store: z.enum(['memory', 'file']),
+    error: text.optional(),
+  }),
+}) satisfies z.ZodType<ControlStatus>;
+
+const request = z.object({
+  requestId: text,
+  ageMs: figure,
+  phase: text,
+  connector: text,
+  client: text,
+  method: text,
+  host: text,
+  path: text,
+  route: text.optional(),
+}) satisfies z.ZodType<Omit<RequestInProgress, 'phase' | 'route'>>;
+
+const auditEntry = z.object({
+  at: time,
+  action: z.enum(ACTIONS),
+  source: text,
+  changes,
+  omitted: figure.optional(),
+  expiresAt: time.optional(),
+}) satisfies z.ZodType<AuditEntry>;
+
+export const responses = {
+  Probe: z.object({ status: text }),
+  Metrics: text,
+  OpenApi: z.looseObject({ openapi: text }),
+  Status: status,
+  Config: tree,
+  Limits: limits,
+  Tuned: limits.extend({ changes }) satisfies z.ZodType<Tuned>,
+  Reloaded: z.object({ changes, needsRestart: z.array(text) }) satisfies z.ZodType<Reloaded>,
+  Paused: z.object({ connector: text, paused: z.boolean() }),
+  Requests: z.object({ requests: z.array(request) }),
+  Audit: z.object({ entries: z.array(auditEntry) }),
+  Problem: z.object({
+    title: text,
+    status: z.int(),
+    detail: text,
+    errors: z.array(z.object({ key: text, message: text, line: z.int().optional() })).optional(),
+  }),
+};

@@ -1,0 +1,80 @@
+// Reading and overriding limits.
+
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { duration } from '../../config/quantities.ts';
+import type { Control, VersionedLimits } from '../../control/control.ts';
+import { ControlError } from '../../control/control-error.ts';
+import { PATCH_TYPES, type Route, route } from '../route.ts';
+
+const WRITE_ERRORS = {
+  412: '`If-Match` names another version.',
+  500: 'The overrides could not be stored, and nothing changed.',
+  503: 'The gateway is shutting down.',
+  504: 'The change is kept, but a stuck poller has not taken it yet.',
+};
+
+export function limitRoutes(control: Control): Route[] {
+  return [
+    {
+      method: 'GET',
+      url: '/v1/limits',
+      id: 'getLimits',
+      summary: "The limits in effect, the overrides and the file's values",
+      answer: 'Limits',
+      handle: ({ reply }) => tagged(reply, control.limits()),
+    },
+    route({
+      method: 'PATCH',
+      url: '/v1/limits',
+      id: 'tuneLimits',
+      summary: 'Override limits, all or none; null drops an override',
+      query: z.strictObject({
+        ttl: duration({ min: 1 }).optional().describe('Undo the patch after this long.'),
+      }),
+      takesPatch: true,
+      honoursIfMatch: true,
+      answer: 'Tuned',
+      errors: { 413: 'The body is too large.', 415: 'The body is not sent as JSON.', ...WRITE_ERRORS },
+      handle: async ({ request, reply, query: { ttl }, source }) =>
+        tagged(reply, await control.tune(patchOf(request), { source, ttl, ifVersion: versionsOf(request) })),
+    }),
+    {
+      method: 'DELETE',
+      url: '/v1/limits',
+      id: 'resetLimits',
+      summary: 'Drop every override',
+      honoursIfMatch: true,
+      answer: 'Tuned',
+      errors: WRITE_ERRORS,
+      handle: async ({ request, reply, source }) =>
+        tagged(reply, await control.reset({ source, ifVersion: versionsOf(request) })),
+    },
+  ];
+}
+
+function tagged(reply: FastifyReply, limits: VersionedLimits): VersionedLimits {
+  reply.header('etag', `"${limits.version}"`);
+  return limits;
+}
+
+/** RFC 9110, section 13.1.1. The quotes may be left off, as a shell tends to eat them. */
+function versionsOf({ headers }: FastifyRequest): string[] | undefined {
+  const tags = headers['if-match'];
+  if (tags === undefined || tags === '*') return undefined;
+  return tags.split(',').map((tag) => tag.trim().replace(/^"(.*)"$/, '$1'));
+}
+
+function patchOf({ headers, body }: FastifyRequest): unknown {
+  const type = headers['content-type']?.split(';')[0]?.trim().toLowerCase() ?? '';
+  if (!PATCH_TYPES.includes(type))
+    throw new ControlError(415, `send the patch as ${PATCH_TYPES.join(' or ')}`);
+  try {
+    return JSON.parse(String(body).replace(/^\uFEFF/, ''));
+  } catch {
+    throw new ControlError(
+      400,
+      'the body is not valid JSON; expected a patch such as {"executor":{"maxThreads":400}}',
+    );
+  }
+}

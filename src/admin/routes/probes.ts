@@ -1,0 +1,40 @@
+// What is open to all: probes and metrics.
+
+import type { Control } from '../../control/control.ts';
+import { createRegistry } from '../metrics/registry.ts';
+import type { Route } from '../route.ts';
+
+export function probeRoutes(control: Control): Route[] {
+  const { lifecycle } = control;
+  const registry = createRegistry(control);
+  return [
+    {
+      method: 'GET',
+      url: '/healthz',
+      id: 'getHealth',
+      summary: 'Liveness: 503 if a poller is stuck, never for load',
+      answer: 'Probe',
+      handle: ({ reply }) =>
+        lifecycle.isHealthy ? { status: 'ok' } : reply.code(503).send({ status: 'a poller is stuck' }),
+    },
+    {
+      method: 'GET',
+      url: '/readyz',
+      id: 'getReadiness',
+      summary: 'Readiness: 503 while starting, stopping or wholly paused',
+      answer: 'Probe',
+      handle: ({ reply }) =>
+        lifecycle.isReady
+          ? { status: 'ready' }
+          : reply.code(503).send({ status: lifecycle.state === 'running' ? 'paused' : lifecycle.state }),
+    },
+    {
+      method: 'GET',
+      url: '/metrics',
+      id: 'getMetrics',
+      summary: "Metrics in Prometheus's text format",
+      answer: 'Metrics',
+      handle: async ({ reply }) => reply.type(registry.contentType).send(await registry.metrics()),
+    },
+  ];
+}

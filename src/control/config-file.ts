@@ -1,0 +1,40 @@
+// The configuration file of a running gateway: reads it again, and notices when it changes.
+
+import { fingerprintOf, type Origin, origins } from '../config/origin.ts';
+import type { Config } from '../config/schema.ts';
+
+const LOOK_EVERY = 250;
+
+export class ConfigFile {
+  readonly path: string;
+  private lastRead: string;
+
+  constructor(path: string, origin: Origin | undefined) {
+    this.path = path;
+    this.lastRead = origin?.fingerprint ?? fingerprintOf(path);
+  }
+
+  /** Throws ConfigError. */
+  async read(): Promise<{ config: Config; origin: Origin }> {
+    this.lastRead = fingerprintOf(this.path);
+    const { loadConfigFile } = await import('../config/load.ts');
+    const config = await loadConfigFile(this.path);
+    return { config, origin: origins.get(config)! };
+  }
+
+  /**
+   * Polls, since file events are lost when the file or a link on its path is replaced, and on network mounts.
+   * A file has to look the same twice, so that one that is being written is left until it is done.
+   */
+  watch(onChange: () => void): NodeJS.Timeout {
+    let lastSeen = this.lastRead;
+    return setInterval(() => {
+      const seen = fingerprintOf(this.path);
+      if (seen === lastSeen && seen !== this.lastRead) {
+        this.lastRead = seen;
+        onChange();
+      }
+      lastSeen = seen;
+    }, LOOK_EVERY).unref();
+  }
+}
