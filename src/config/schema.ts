@@ -141,6 +141,18 @@ const admin = z.strictObject({
   stateFile: filePath
     .optional()
     .describe('A file in which overrides are kept, so that they outlive the process.'),
+  configMap: z
+    .string()
+    .trim()
+    .max(253)
+    .regex(
+      /^[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*$/,
+      'expected the name of a ConfigMap: lower-case letters, digits, "-" and "."',
+    )
+    .optional()
+    .describe(
+      'A Kubernetes ConfigMap in which all replicas share their overrides. Not together with `stateFile`.',
+    ),
 });
 
 const shutdown = z.strictObject({
