@@ -15,11 +15,22 @@ export default defineConfig({
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/interop/**', 'test/package/**'],
+          exclude: ['test/interop/**', 'test/package/**', 'test/deploy/**'],
         },
       },
       // Needs curl, nginx and Prometheus.
       { extends: true, test: { name: 'interop', include: ['test/interop/**/*.test.ts'] } },
+      // Needs podman and Prometheus. Helm and kubectl are fetched if they are not on PATH.
+      {
+        extends: true,
+        test: {
+          name: 'deploy',
+          include: ['test/deploy/**/*.test.ts'],
+          globalSetup: 'test/deploy/set-up.ts',
+          testTimeout: 120_000,
+          hookTimeout: 300_000,
+        },
+      },
       // Needs git and the npm registry.
       {
         extends: true,
