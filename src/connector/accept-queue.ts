@@ -5,6 +5,7 @@ import type { Socket } from 'node:net';
 import type { Gate, Place } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
 import type { ConnectorConfig } from '../config/schema.ts';
+import { allowance } from '../exchange/allowance.ts';
 import { stampResponse } from '../exchange/local-response.ts';
 import { type Refusal, refusalResponse } from '../exchange/refusals.ts';
 import { newRequestId } from '../exchange/request-id.ts';
@@ -22,6 +23,11 @@ const REFUSAL_OF: Record<Rejection, Refusal> = {
 /** Refused sockets count against no limit, so they have their own. Past it the oldest is closed. */
 const MAX_LINGERING = 512;
 
+interface Waiting {
+  place: Place;
+  configAtStart: ConnectorConfig;
+}
+
 export interface Admitter {
   readonly config: ConnectorConfig;
   /** The socket holds a permit of the gate. */
@@ -31,7 +37,7 @@ export interface Admitter {
 export class AcceptQueue {
   private readonly gate: Gate;
   private readonly connector: Admitter;
-  private readonly waiting = new Map<Socket, Place>();
+  private readonly waiting = new Map<Socket, Waiting>();
   private readonly refused = new Map<Socket, Linger>();
 
   constructor(gate: Gate, connector: Admitter) {
@@ -54,26 +60,30 @@ export class AcceptQueue {
         this.connector.admit(socket);
       },
     });
-    if (place) this.waiting.set(socket, place);
+    if (place) this.waiting.set(socket, { place, configAtStart: this.connector.config });
     else this.refuse(socket, 'full');
   }
 
   sweep(time: number): void {
     const { config } = this.connector;
-    this.refuseWaitingSince(time - config.connectionTimeout, 'timeout');
-    for (const linger of this.refused.values()) linger.sweep(time, config);
+    for (const [socket, { place, configAtStart }] of this.waiting) {
+      if (time - place.since >= allowance('connectionTimeout', configAtStart, config))
+        this.dismiss(socket, place, 'timeout');
+    }
+    for (const linger of this.refused.values()) linger.sweep(time, config.connectionTimeout);
   }
 
-  /** Refuses the sockets that began to wait before `cutoff`, and says how many those were. */
-  refuseWaitingSince(cutoff: number, rejection: Rejection): number {
-    const before = this.waiting.size;
-    for (const [socket, place] of this.waiting) {
-      if (place.since > cutoff) break;
-      this.waiting.delete(socket);
-      this.gate.withdraw(place);
-      this.refuse(socket, rejection);
-    }
-    return before - this.waiting.size;
+  /** Refuses every waiting socket, and says how many those were. */
+  shutDown(): number {
+    const { size } = this.waiting;
+    for (const [socket, { place }] of this.waiting) this.dismiss(socket, place, 'shutdown');
+    return size;
+  }
+
+  private dismiss(socket: Socket, place: Place, rejection: Rejection): void {
+    this.waiting.delete(socket);
+    this.gate.withdraw(place);
+    this.refuse(socket, rejection);
   }
 
   private refuse(socket: Socket, rejection: Rejection): void {

@@ -4,6 +4,8 @@
 // has left, so a client that sends without reading costs a bounded amount of memory.
 
 import type { Socket } from 'node:net';
+import type { ConnectorConfig } from '../config/schema.ts';
+import { allowance } from '../exchange/allowance.ts';
 import { Exchange } from '../exchange/exchange.ts';
 import { Peer } from '../exchange/peer.ts';
 import type { Refusal } from '../exchange/refusals.ts';
@@ -49,6 +51,8 @@ export class Http1Connection
   private readonly openedAt = now();
   private readonly ageFactor = 1 - AGE_JITTER * Math.random();
 
+  /** As it was when the latest request began. */
+  private configAtStart: ConnectorConfig;
   private exchange: Exchange | undefined = undefined;
   private unstarted: Exchange | undefined = undefined;
   private linger: Linger | undefined = undefined;
@@ -62,6 +66,7 @@ export class Http1Connection
     const socket = adopt(accepted, (bytes, start, end) => this.onRead(bytes, start, end));
     this.socket = socket;
     this.owner = owner;
+    this.configAtStart = owner.config;
     this.peer = new Peer(socket.remoteAddress ?? 'unknown', 'http');
     this.wire = new Wire(socket, this);
     this.writer = new MessageWriter(this.wire);
@@ -89,17 +94,18 @@ export class Http1Connection
 
   sweep(time: number): void {
     const { config } = this.owner;
+    const stallTimeout = allowance('connectionTimeout', this.configAtStart, config);
     this.exchange?.sweep(time);
     if (this.linger) {
-      this.linger.sweep(time, config);
+      this.linger.sweep(time, stallTimeout);
     } else if (this.wire.isCongested) {
-      if (time - this.wire.congestedSince < config.connectionTimeout) return;
+      if (time - this.wire.congestedSince < stallTimeout) return;
       this.exchange?.abort('client_stalled');
       this.socket.resetAndDestroy();
     } else if (this.exchange && !this.exchange.awaitsRequestBytes) {
       this.wait.restart();
     } else if (this.parser.isInsideHead || this.parser.isInsideBody) {
-      if (this.wait.elapsed(time) >= config.connectionTimeout) this.refuse('request_timeout');
+      if (this.wait.elapsed(time) >= stallTimeout) this.refuse('request_timeout');
     } else if (
       this.wait.elapsed(time) >= (this.requests > 0 ? config.keepAliveTimeout : config.connectionTimeout)
     ) {
@@ -237,9 +243,7 @@ export class Http1Connection
     const { parser } = this;
     let offset = start;
     while (offset < end && this.wantsInput) {
-      // The first request's deadline runs from the connection's admission, a later one's from its first byte.
-      if (this.requests > 0 && !parser.isInsideHead && !parser.isInsideBody) this.wait.restart();
-      parser.maxHeadSize = this.owner.config.maxHeaderSize;
+      if (!parser.isInsideHead && !parser.isInsideBody) this.beginRequest();
       offset = parser.feed(bytes, offset, end);
       // Only now, so that a fault in the body bytes that came with the head stops the request here.
       const { unstarted } = this;
@@ -247,6 +251,13 @@ export class Http1Connection
       unstarted?.start();
     }
     if (offset < end && !this.linger) this.postpone(bytes.subarray(offset, end));
+  }
+
+  private beginRequest(): void {
+    // The first request's deadline runs from the connection's admission, a later one's from its first byte.
+    if (this.requests > 0) this.wait.restart();
+    this.configAtStart = this.owner.config;
+    this.parser.maxHeadSize = this.configAtStart.maxHeaderSize;
   }
 
   private postpone(bytes: Buffer): void {

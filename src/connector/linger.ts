@@ -2,7 +2,6 @@
 // the kernel send a reset, which can overtake the response, so input is read and dropped for a while.
 
 import type { Socket } from 'node:net';
-import type { ConnectorConfig } from '../config/schema.ts';
 import { Stopwatch } from '../io/clock.ts';
 
 /** How long a silent client gets to read the response and close its side. */
@@ -27,9 +26,9 @@ export class Linger {
     else this.socket.pause();
   }
 
-  sweep(time: number, { connectionTimeout }: ConnectorConfig): void {
+  sweep(time: number, timeout: number): void {
     if (!this.socket.writableFinished) this.silence.restart();
     const isOver = this.silence.elapsed(time) >= LINGER;
-    if (this.total.elapsed(time) >= Math.max(connectionTimeout, LINGER) || isOver) this.socket.destroy();
+    if (this.total.elapsed(time) >= Math.max(timeout, LINGER) || isOver) this.socket.destroy();
   }
 }

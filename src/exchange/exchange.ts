@@ -3,10 +3,12 @@
 //
 // Invariant: an exchange finishes exactly once, by `end` or `abort`. After that every call is ignored.
 
+import type { ConnectorConfig } from '../config/schema.ts';
 import { now, Stopwatch } from '../io/clock.ts';
 import { Field } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
+import { allowance } from './allowance.ts';
 import { type LocalResponse, stampResponse } from './local-response.ts';
 import type { Peer } from './peer.ts';
 import { type Refusal, type RefusalOptions, refusalResponse } from './refusals.ts';
@@ -65,6 +67,7 @@ export class Exchange {
   traceId: string | undefined = undefined;
   trace: Trace | undefined = undefined;
 
+  private readonly configAtStart: ConnectorConfig;
   private readonly downstream: Downstream;
   private readonly dispatcher: Dispatcher;
   private silenceSinceFin: Stopwatch | undefined = undefined;
@@ -79,6 +82,7 @@ export class Exchange {
     this.request = request;
     this.sentTarget = request.target;
     this.entrance = entrance;
+    this.configAtStart = entrance.config;
     this.peer = peer;
     this.downstream = downstream;
     this.dispatcher = dispatcher;
@@ -120,7 +124,8 @@ export class Exchange {
   onRequestData(chunk: Chunk): void {
     if (this.isFinished) return;
     this.awaitsContinue = false;
-    const isTooLarge = this.body.received + chunk.length > this.entrance.config.maxBodySize;
+    const isTooLarge =
+      this.body.received + chunk.length > allowance('maxBodySize', this.configAtStart, this.entrance.config);
     if (isTooLarge && this.request.bodyLength === UNKNOWN_LENGTH) this.refuse('body_too_large');
     else this.body.push(chunk);
   }

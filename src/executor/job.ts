@@ -4,6 +4,7 @@
 import type { Gate, Place, Waiter } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
 import type { ExecutorConfig } from '../config/schema.ts';
+import { allowance } from '../exchange/allowance.ts';
 import type { Exchange, Failure } from '../exchange/exchange.ts';
 import type { Handler } from '../exchange/handler.ts';
 import { SMALL_BODY } from '../exchange/request-body.ts';
@@ -38,6 +39,7 @@ export class Job implements Supervisor, Waiter {
   private readonly pool: Pool;
   private readonly exchange: Exchange;
   private readonly work: Work;
+  private readonly configAtStart: ExecutorConfig;
   private stage: Stage = 'receiving';
   private place: Place | undefined = undefined;
   private sweptAt: number;
@@ -47,6 +49,7 @@ export class Job implements Supervisor, Waiter {
     this.pool = pool;
     this.exchange = exchange;
     this.work = work;
+    this.configAtStart = pool.config;
     this.sweptAt = exchange.startedAt;
   }
 
@@ -74,7 +77,10 @@ export class Job implements Supervisor, Waiter {
 
   sweep(time: number): void {
     if (this.stage === 'running') this.watchClient(time);
-    else if (this.place && time - this.exchange.queuedAt >= this.pool.config.queueTimeout) {
+    else if (
+      this.place &&
+      time - this.exchange.queuedAt >= allowance('queueTimeout', this.configAtStart, this.pool.config)
+    ) {
       this.exchange.refuse('queue_timeout');
     }
   }

@@ -1,5 +1,7 @@
 // Forwards a request to an upstream and relays the answer, with back-pressure both ways.
 
+import type { UpstreamConfig } from '../config/schema.ts';
+import { allowance } from '../exchange/allowance.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Handler } from '../exchange/handler.ts';
 import type { BodySink } from '../exchange/request-body.ts';
@@ -32,6 +34,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   private readonly exchange: Exchange;
   private readonly upstream: Upstream;
   private readonly strippedPrefix: string;
+  private readonly configAtStart: UpstreamConfig;
   private readonly silence = new Stopwatch();
   private readonly target: Target;
   private channel: Channel;
@@ -40,6 +43,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.exchange = exchange;
     this.upstream = upstream;
     this.strippedPrefix = strippedPrefix;
+    this.configAtStart = upstream.config;
     this.target = upstream.pickTarget();
     this.channel = this.target.acquire();
   }
@@ -125,15 +129,15 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
 
   sweep(time: number): void {
     const { exchange } = this;
-    const { config } = this.upstream;
     if (exchange.phase === 'connecting') {
-      if (this.silence.elapsed(time) >= config.connectTimeout) exchange.refuse('upstream_connect_timeout');
+      if (this.silence.elapsed(time) >= this.allowed('connectTimeout'))
+        exchange.refuse('upstream_connect_timeout');
       return;
     }
     if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.silence.restart();
     const silence = this.silence.elapsed(time);
     if (exchange.phase === 'streaming') {
-      if (silence >= (exchange.isEndless ? config.streamTimeout : config.bodyTimeout)) {
+      if (silence >= this.allowed(exchange.isEndless ? 'streamTimeout' : 'bodyTimeout')) {
         exchange.refuse('upstream_timeout');
       }
     } else if (exchange.awaitsContinue && silence >= CONTINUE_AFTER) {
@@ -144,9 +148,13 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
         bodyLength: 0,
         upgrade: undefined,
       });
-    } else if (silence >= config.responseTimeout) {
+    } else if (silence >= this.allowed('responseTimeout')) {
       exchange.refuse('upstream_timeout');
     }
+  }
+
+  private allowed(timeout: `${'connect' | 'response' | 'body' | 'stream'}Timeout`): number {
+    return allowance(timeout, this.configAtStart, this.upstream.config);
   }
 
   private send(): void {

@@ -54,8 +54,7 @@ export class Drain {
 
   async cutRemaining(): Promise<number> {
     let lost = 0;
-    for (const { acceptQueue } of this.connectors)
-      lost += acceptQueue.refuseWaitingSince(Infinity, 'shutdown');
+    for (const { acceptQueue } of this.connectors) lost += acceptQueue.shutDown();
     for (const exchange of this.exchanges()) {
       if (exchange.isEndless) {
         exchange.endStream();

@@ -98,6 +98,28 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     }
   });
 
+  test('shorter timeouts spare what is running or waiting, and end what comes later', async () => {
+    const { gateway, upstream } = await startHeld(
+      { pollers, executor: { maxThreads: 2 } },
+      connector({ maxConnections: 3 }),
+    );
+    const earlier = await sendMany(gateway, 4, 'Connection: close');
+    await upstream.waitForArrivals(2);
+    await expectExecutor(gateway, { queued: 1 });
+    await expectConnector(gateway, { acceptQueue: 1 });
+
+    await gateway.tune({
+      executor: { queueTimeout: 1 },
+      upstreams: { app: { responseTimeout: 1 } },
+      connectors: { http: { connectionTimeout: 300 } },
+    });
+    expectOverload(await ask(gateway, request()), 'accept_queue_timeout');
+
+    await gateway.tune({ executor: null, upstreams: null });
+    upstream.open();
+    await expectAllServed(earlier);
+  });
+
   test('a patch with a bad value changes nothing', async () => {
     const { gateway } = await startHeld({ pollers });
 
