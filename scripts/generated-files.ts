@@ -1,6 +1,7 @@
-// The committed files that follow from the configuration schema and the metrics, and what each should hold.
+// The committed files that follow from other sources, and what each should hold.
 
 import { readFileSync } from 'node:fs';
+import { grafanaFiles } from './grafana-files.ts';
 import { editorSchema } from './json-schema.ts';
 import { keyTables } from './key-tables.ts';
 import { metricTables } from './metric-tables.ts';
@@ -20,6 +21,7 @@ export function generatedFiles(): GeneratedFile[] {
     },
     pageEndingIn('configuration.md', keyTables()),
     pageEndingIn('metrics.md', metricTables()),
+    ...grafanaFiles(),
   ];
 }
 

@@ -1,0 +1,50 @@
+// The services behind the gateway.
+
+import { graph, type Row } from '../panels.ts';
+import { select, total, totalLimit, totalRate } from '../promql.ts';
+
+export const UPSTREAMS: Row = {
+  title: 'Upstreams',
+  lines: [
+    [
+      graph({
+        title: 'Upstream concurrency',
+        description:
+          'Demand counts waiting requests too: scale the service on it. No dashed line means no limit.',
+        series: {
+          '{{upstream}} in flight': total('weir_upstream_in_flight', 'upstream'),
+          '{{upstream}} mean demand': totalRate('weir_upstream_demand_seconds_total', 'upstream'),
+        },
+        limits: { '{{upstream}} maxConcurrency': totalLimit('weir_upstream_limit', 'upstream') },
+      }),
+      graph({
+        title: 'Upstream queues',
+        description: 'Requests that wait behind maxConcurrency. No dashed line means no limit.',
+        series: { '{{upstream}} waiting': total('weir_upstream_queue_depth', 'upstream') },
+        limits: { '{{upstream}} maxQueueSize': totalLimit('weir_upstream_queue_capacity', 'upstream') },
+      }),
+    ],
+    [
+      graph({
+        title: 'Healthy targets',
+        description: 'As seen by the pod that counts the fewest.',
+        series: { '{{upstream}} healthy': `min by (upstream) (${select('weir_upstream_healthy_targets')})` },
+        limits: { '{{upstream}} all': `max by (upstream) (${select('weir_upstream_targets')})` },
+      }),
+      graph({
+        title: 'Retries and rejections',
+        description: "Attempts after a request's first, and requests refused at the upstream's limit.",
+        unit: 'reqps',
+        series: {
+          '{{upstream}} retries': totalRate('weir_upstream_retries_total', 'upstream'),
+          '{{upstream}} rejections': totalRate('weir_upstream_rejected_requests_total', 'upstream'),
+        },
+      }),
+      graph({
+        title: 'Pooled connections',
+        description: 'Connections to each upstream, in use or idle.',
+        series: { '{{upstream}}': total('weir_upstream_connections', 'upstream') },
+      }),
+    ],
+  ],
+};
