@@ -1,0 +1,109 @@
+{{/* Weir's configuration, and what the other objects need to know of it. */}}
+
+{{- define "weir.configFile" -}}/etc/weir/weir.yaml{{- end -}}
+{{- define "weir.tokenFile" -}}/etc/weir-admin/token{{- end -}}
+
+{{/* The `config` value with the chart's additions, as YAML. */}}
+{{- define "weir.config" -}}
+{{- $config := deepCopy (.Values.config | default dict) -}}
+{{- $upstreams := $config.upstreams | default dict -}}
+{{- $routes := $config.routes | default dict -}}
+
+{{- with .Values.upstream -}}
+  {{- $app := $upstreams.app | default dict -}}
+  {{- if $app.targets -}}
+    {{- fail "set either upstream or config.upstreams.app.targets, not both" -}}
+  {{- end -}}
+  {{- $_ := set $upstreams "app" (set $app "targets" (list .)) -}}
+{{- end -}}
+
+{{- if .Values.upstream -}}
+  {{- $isSettled := hasKey $routes "app" -}}
+  {{- range $routes -}}
+    {{- $takesAll := and (not .host) (not .methods) (eq (.path | default "/") "/") -}}
+    {{- $isSettled = or $isSettled $takesAll (eq (toString .upstream) "app") -}}
+  {{- end -}}
+  {{- if not $isSettled -}}
+    {{- $_ := set $routes "app" (dict "upstream" "app") -}}
+  {{- end -}}
+{{- else if and (not $routes) (eq (len $upstreams) 1) -}}
+  {{- $only := first (keys $upstreams) -}}
+  {{- $_ := set $routes $only (dict "upstream" $only) -}}
+{{- end -}}
+
+{{- $admin := merge ($config.admin | default dict) (dict "host" "0.0.0.0") -}}
+{{- $_ := set $admin "tokenFile" (include "weir.tokenFile" .) -}}
+{{- if .Values.fleetTuning.enabled -}}
+  {{- $_ := set $admin "configMap" (include "weir.overridesName" .) -}}
+{{- end -}}
+
+{{- toYaml (set (set (set $config "admin" $admin) "upstreams" $upstreams) "routes" $routes) -}}
+{{- end -}}
+
+{{/*
+The connectors and the admin server, as `connectors: {NAME: LISTENER}` and `admin: LISTENER`.
+A listener has host, port and portName; a connector also has servicePort.
+*/}}
+{{- define "weir.listeners" -}}
+{{- $config := include "weir.config" . | fromYaml -}}
+connectors:
+  {{- range $name, $given := $config.connectors | default (dict "http" dict) }}
+  {{- $given = $given | default dict }}
+  {{- $port := include "weir.port" (list $ (printf "config.connectors.%s.port" $name) $given.port 8080) }}
+  {{ quote $name }}:
+    host: {{ $given.host | default "0.0.0.0" | quote }}
+    port: {{ $port }}
+    portName: {{ include "weir.portName" $name | quote }}
+    servicePort: {{ get ($.Values.service.ports | default dict) $name | default $port | int }}
+  {{- end }}
+admin:
+  host: {{ quote $config.admin.host }}
+  port: {{ include "weir.port" (list $ "config.admin.port" $config.admin.port 9901) }}
+  portName: admin
+{{- end -}}
+
+{{/* A port's name has stricter rules than a connector's (RFC 6335, section 5.1). One that breaks them is hashed. */}}
+{{- define "weir.portName" -}}
+{{- $fits := and (regexMatch "^[a-z0-9]+(-[a-z0-9]+)*$" .) (regexMatch "[a-z]" .) (le (len .) 15) (ne . "admin") -}}
+{{- $fits | ternary . (printf "port-%s" (sha256sum . | trunc 8)) -}}
+{{- end -}}
+
+{{/* Changes when a key does that Weir cannot reload, and only then. */}}
+{{- define "weir.restartChecksum" -}}
+{{- $config := include "weir.config" . | fromYaml -}}
+{{- $addresses := dict -}}
+{{- range $name, $listener := (include "weir.listeners" . | fromYaml).connectors -}}
+  {{- $_ := set $addresses $name (pick $listener "host" "port") -}}
+{{- end -}}
+{{- list ($config.pollers | default "auto" | toString) $config.admin $addresses | toJson | sha256sum -}}
+{{- end -}}
+
+{{/* The whole shutdown in seconds, and five more to flush logs and spans. */}}
+{{- define "weir.gracePeriod" -}}
+{{- $given := .Values.terminationGracePeriodSeconds | int64 -}}
+{{- $shutdown := (.Values.config | default dict).shutdown | default dict -}}
+{{- $total := 0 -}}
+{{- range $key, $default := dict "delay" 0 "idleGrace" 1000 "timeout" 30000 -}}
+  {{- $path := printf "config.shutdown.%s" $key -}}
+  {{- $text := include "weir.text" (list $ (index $shutdown $key) $default) -}}
+  {{- if contains "${" $text -}}
+    {{- if not $given -}}
+      {{- fail (printf "%s comes from a variable that the chart cannot read: set terminationGracePeriodSeconds" $path) -}}
+    {{- end -}}
+  {{- else -}}
+    {{- $amount := include "weir.milliseconds" (list $path $text) | int64 -}}
+    {{- if ge $amount 0 -}}
+      {{- $total = add $total $amount -}}
+    {{- else if or (ne $key "timeout") (ne $amount -1) -}}
+      {{- fail (printf "%s cannot be %d" $path $amount) -}}
+    {{- else if not $given -}}
+      {{- fail "config.shutdown.timeout has no limit: set terminationGracePeriodSeconds" -}}
+    {{- end -}}
+  {{- end -}}
+{{- end -}}
+{{- $needed := div (add $total 999) 1000 -}}
+{{- if and $given (le $given $needed) -}}
+  {{- fail (printf "terminationGracePeriodSeconds must exceed the %d s that config.shutdown may take" $needed) -}}
+{{- end -}}
+{{- $given | default (add $needed 5) -}}
+{{- end -}}

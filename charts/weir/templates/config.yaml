@@ -1,0 +1,8 @@
+{{- include "weir.checkRoutes" . -}}
+{{- include "weir.checkAdmin" . -}}
+{{- include "weir.checkListeners" . -}}
+apiVersion: v1
+kind: ConfigMap
+{{ include "weir.metadata" (dict "root" .) }}
+data:
+  {{ include "weir.configFile" . | base }}: |{{ include "weir.config" . | nindent 4 }}

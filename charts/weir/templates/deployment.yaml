@@ -1,0 +1,58 @@
+{{- $listeners := include "weir.listeners" . | fromYaml -}}
+{{- $selector := include "weir.podSelector" . | fromYaml -}}
+{{- $checksum := dict "checksum/restart" (include "weir.restartChecksum" .) -}}
+apiVersion: apps/v1
+kind: Deployment
+{{ include "weir.metadata" (dict "root" .) }}
+spec:
+  {{- if not (or .Values.autoscaling.hpa.enabled .Values.autoscaling.keda.enabled) }}
+  replicas: {{ .Values.replicas }}
+  {{- end }}
+  strategy:
+    type: RollingUpdate
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: 25%
+  selector:
+    matchLabels: {{- toYaml $selector | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- include "weir.textMap" (list .Values.commonLabels .Values.podLabels $selector) | nindent 8 }}
+      annotations: {{- include "weir.textMap" (list .Values.podAnnotations $checksum) | nindent 8 }}
+    spec:
+      serviceAccountName: {{ include "weir.serviceAccountName" . | quote }}
+      automountServiceAccountToken: {{ .Values.fleetTuning.enabled }}
+      terminationGracePeriodSeconds: {{ include "weir.gracePeriod" . }}
+      containers:
+        - name: weir
+          args: [start, --config, {{ include "weir.configFile" . }}]
+          ports:
+            {{- range $listeners.connectors }}
+            - name: {{ quote .portName }}
+              containerPort: {{ .port }}
+            {{- end }}
+            - name: admin
+              containerPort: {{ $listeners.admin.port }}
+          {{- range $probe, $path := dict "startup" "/healthz" "liveness" "/healthz" "readiness" "/readyz" }}
+          {{ $probe }}Probe:
+            httpGet:
+              path: {{ $path }}
+              port: {{ $listeners.admin.port }}
+            {{- with get ($.Values.probes | default dict) $probe }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          {{- end }}
+          {{- include "weir.containerSettings" . | nindent 10 }}
+      {{- include "weir.podSettings" . | nindent 6 }}
+      {{- with .Values.topologySpreadConstraints }}
+      topologySpreadConstraints:
+        {{- range . }}
+        - {{ set (deepCopy .) "labelSelector" (.labelSelector | default (dict "matchLabels" $selector)) | toYaml | nindent 10 | trim }}
+        {{- end }}
+      {{- end }}
+      {{- with .Values.affinity }}
+      affinity: {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- with .Values.priorityClassName }}
+      priorityClassName: {{ quote . }}
+      {{- end }}

@@ -1,0 +1,29 @@
+{{- if .Values.networkPolicy.enabled -}}
+{{- $policy := .Values.networkPolicy -}}
+{{- $test := dict "podSelector" (dict "matchLabels" (include "weir.selector" (list . "test") | fromYaml)) -}}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+{{ include "weir.metadata" (dict "root" .) }}
+spec:
+  podSelector:
+    matchLabels: {{- include "weir.podSelector" . | nindent 6 }}
+  policyTypes: [Ingress{{ if $policy.egress }}, Egress{{ end }}]
+  ingress:
+    - ports:
+        {{- range (include "weir.listeners" . | fromYaml).connectors }}
+        - port: {{ quote .portName }}
+        {{- end }}
+      {{- with $policy.trafficFrom }}
+      from: {{- append . $test | toYaml | nindent 8 }}
+      {{- end }}
+    - ports:
+        - port: admin
+      from: {{- append ($policy.adminFrom | default list) $test | toYaml | nindent 8 }}
+  {{- with $policy.egress }}
+  egress:
+    - ports:
+        - {port: 53, protocol: UDP}
+        - {port: 53, protocol: TCP}
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}

@@ -1,0 +1,25 @@
+{{- $listeners := include "weir.listeners" . | fromYaml -}}
+{{- $hook := dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation" -}}
+apiVersion: v1
+kind: Pod
+{{ include "weir.metadata" (dict "root" . "name" (printf "%s-test" (include "weir.name" .)) "component" "test" "annotations" $hook) }}
+spec:
+  restartPolicy: Never
+  activeDeadlineSeconds: 120
+  automountServiceAccountToken: false
+  containers:
+    - name: test
+      command: [sh, -ec]
+      args:
+        - |
+          weir check {{ include "weir.configFile" . }}
+          weir status --admin {{ include "weir.adminName" . }}:{{ $listeners.admin.port }} --token-file {{ include "weir.tokenFile" . }}
+          {{- range $listeners.connectors }}
+          node -e '
+            fetch(process.argv[1], { redirect: "manual", signal: AbortSignal.timeout(10000) }).then(({ url, status }) => {
+              console.log(url, status);
+              process.exit([502, 503, 504].includes(status) ? 1 : 0);
+            })' http://{{ include "weir.name" $ }}:{{ .servicePort }}/
+          {{- end }}
+      {{- include "weir.containerSettings" . | nindent 6 }}
+  {{- include "weir.podSettings" . | nindent 2 }}
