@@ -7,6 +7,7 @@ import { type BirpcReturn, createBirpc } from 'birpc';
 import { now } from '../io/clock.ts';
 import type { Plan, PollerCommands, PollerEvents } from '../poller/protocol.ts';
 import { PollerRow, type Row } from '../telemetry/counters.ts';
+import { heapLimits } from './heap-limits.ts';
 
 const ENTRY = new URL(`../poller/main${extname(import.meta.url)}`, import.meta.url);
 /** A poller sweeps many times a second however busy it is. */
@@ -25,7 +26,12 @@ export class PollerThread {
   constructor(plan: Plan, events: PollerEvents, onCrash: (error: Error) => void) {
     this.vitals = plan.memory.vitals;
     this.vitals[PollerRow.heartbeatAt] = now();
-    this.worker = new Worker(ENTRY, { workerData: plan, name: `poller-${plan.poller}` });
+    const pollers = new Int32Array(plan.memory.doorbells).length; // each has one bell
+    this.worker = new Worker(ENTRY, {
+      workerData: plan,
+      name: `poller-${plan.poller}`,
+      resourceLimits: heapLimits(pollers),
+    });
     this.commands = createBirpc<PollerCommands, PollerEvents>(events, {
       post: (message) => this.worker.postMessage(message),
       on: (receive) => this.worker.on('message', receive),
