@@ -1,0 +1,18 @@
+# Weir's configuration for docker-compose.yml. The limits are small enough for the load profile to reach.
+admin:
+  host: 0.0.0.0 # for Prometheus, in another container
+executor:
+  maxThreads: 20
+  maxQueueSize: 20
+upstreams:
+  sample:
+    targets: [http://service:3000]
+routes:
+  slow:
+    path: /slow
+    upstream: sample
+  fast:
+    path: /
+    upstream: sample
+log:
+  access: false
