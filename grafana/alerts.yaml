@@ -86,18 +86,6 @@ groups:
             {{ $labels.namespace }}/{{ $labels.job }} refuses {{ $value | humanize }} requests a second for upstream {{ $labels.upstream }}.
           runbook: docs/runbook.md#weirupstreamfull
 
-      - alert: WeirUpstreamDown
-        expr: |-
-          min by (namespace, job, upstream) (weir_upstream_healthy_targets{job!=""}) == 0
-        for: 2m
-        labels:
-          severity: critical
-        annotations:
-          summary: An upstream has no healthy target.
-          description: >-
-            A pod of {{ $labels.namespace }}/{{ $labels.job }} finds no healthy target for upstream {{ $labels.upstream }}.
-          runbook: docs/runbook.md#weirupstreamdown
-
       # A route that is hardly used is left out: one failure would be a large share.
       - alert: WeirServerErrors
         expr: |-

@@ -1,7 +1,7 @@
 // The services behind the gateway.
 
 import { graph, type Row } from '../panels.ts';
-import { select, total, totalLimit, totalRate } from '../promql.ts';
+import { total, totalLimit, totalRate } from '../promql.ts';
 
 export const UPSTREAMS: Row = {
   title: 'Upstreams',
@@ -25,12 +25,6 @@ export const UPSTREAMS: Row = {
       }),
     ],
     [
-      graph({
-        title: 'Healthy targets',
-        description: 'As seen by the pod that counts the fewest.',
-        series: { '{{upstream}} healthy': `min by (upstream) (${select('weir_upstream_healthy_targets')})` },
-        limits: { '{{upstream}} all': `max by (upstream) (${select('weir_upstream_targets')})` },
-      }),
       graph({
         title: 'Retries and rejections',
         description: "Attempts after a request's first, and requests refused at the upstream's limit.",

@@ -1,0 +1,241 @@
+# Cases for `promtool test rules`, with one sample a minute. In each, the fleet `bad` must be quiet
+# at first and fire later, and every other fleet must stay quiet.
+rule_files: [alerts.yaml]
+tests:
+  - name: WeirDown fires, but not for a restart or for another program
+    interval: 1m
+    input_series:
+      - series: up{namespace="shop", job="bad", pod="a"}
+        values: 1 0x30
+      - series: weir_build_info{namespace="shop", job="bad", pod="a"}
+        values: 1 stale
+      - series: up{namespace="shop", job="good", pod="b"}
+        values: 1x17 0x12
+      - series: weir_build_info{namespace="shop", job="good", pod="b"}
+        values: 1x17 stale
+      - series: up{namespace="shop", job="other", pod="c"}
+        values: 0x30
+    alert_rule_test:
+      - { alertname: WeirDown, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: A Weir pod cannot be scraped.
+              description: shop/a does not answer on its admin port.
+              runbook: docs/runbook.md#weirdown
+
+  - name: WeirSaturated fires, but not for one full pod in a fleet with room, or without a limit
+    interval: 1m
+    input_series:
+      - series: weir_executor_demand_seconds_total{namespace="shop", job="bad", pod="a"}
+        values: 0+5700x30
+      - series: weir_executor_threads_max{namespace="shop", job="bad", pod="a"}
+        values: 100x30
+      - series: weir_executor_demand_seconds_total{namespace="shop", job="good", pod="b"}
+        values: 0+6000x30
+      - series: weir_executor_threads_max{namespace="shop", job="good", pod="b"}
+        values: 100x30
+      - series: weir_executor_demand_seconds_total{namespace="shop", job="good", pod="c"}
+        values: 0+600x30
+      - series: weir_executor_threads_max{namespace="shop", job="good", pod="c"}
+        values: 100x30
+      - series: weir_executor_demand_seconds_total{namespace="shop", job="unlimited"}
+        values: 0+6000x30
+      - series: weir_executor_threads_max{namespace="shop", job="unlimited"}
+        values: Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf
+    alert_rule_test:
+      - { alertname: WeirSaturated, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirSaturated
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad }
+            exp_annotations:
+              summary: Weir is running out of slots.
+              description: Demand in shop/bad is 95% of maxThreads.
+              runbook: docs/runbook.md#weirsaturated
+
+  - name: WeirQueueWaitHigh fires, but not when one request in a thousand is slow
+    interval: 1m
+    input_series:
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="bad", pod="a", le="1"}
+        values: 0+900x30
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="bad", pod="a", le="5"}
+        values: 0+1000x30
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="bad", pod="a", le="+Inf"}
+        values: 0+1000x30
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="good", pod="b", le="1"}
+        values: 0+999x30
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="good", pod="b", le="5"}
+        values: 0+1000x30
+      - series: weir_executor_queue_wait_seconds_bucket{namespace="shop", job="good", pod="b", le="+Inf"}
+        values: 0+1000x30
+    alert_rule_test:
+      - { alertname: WeirQueueWaitHigh, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirQueueWaitHigh
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad }
+            exp_annotations:
+              summary: Requests wait long for a slot.
+              description: One request in a hundred waits over a second in shop/bad.
+              runbook: docs/runbook.md#weirqueuewaithigh
+
+  - name: WeirRejectingRequests fires, but not for a trickle or a shutdown
+    interval: 1m
+    input_series:
+      - series: weir_executor_rejected_requests_total{namespace="shop", job="bad", pod="a", reason="queue_full"}
+        values: 0+120x30
+      - series: weir_executor_rejected_requests_total{namespace="shop", job="good", pod="b", reason="shutdown"}
+        values: 0+120x30
+      - series: weir_executor_rejected_requests_total{namespace="shop", job="good", pod="b", reason="queue_full"}
+        values: 0+1x30
+    alert_rule_test:
+      - { alertname: WeirRejectingRequests, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirRejectingRequests
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, reason: queue_full }
+            exp_annotations:
+              summary: Weir refuses requests for want of a slot.
+              description: shop/bad refuses 2 requests a second for queue_full.
+              runbook: docs/runbook.md#weirrejectingrequests
+
+  - name: WeirRejectingConnections fires, but not for a trickle or a shutdown
+    interval: 1m
+    input_series:
+      - series: weir_connector_rejected_connections_total{namespace="shop", job="bad", pod="a", connector="http", reason="accept_queue_full"}
+        values: 0+120x30
+      - series: weir_connector_rejected_connections_total{namespace="shop", job="good", pod="b", connector="http", reason="shutdown"}
+        values: 0+120x30
+      - series: weir_connector_rejected_connections_total{namespace="shop", job="good", pod="b", connector="http", reason="accept_queue_full"}
+        values: 0+1x30
+    alert_rule_test:
+      - { alertname: WeirRejectingConnections, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirRejectingConnections
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, connector: http }
+            exp_annotations:
+              summary: Weir turns connections away.
+              description: Connector http of shop/bad turns away 2 connections a second.
+              runbook: docs/runbook.md#weirrejectingconnections
+
+  - name: WeirUpstreamFull fires, but not for a trickle or a shutdown
+    interval: 1m
+    input_series:
+      - series: weir_upstream_rejected_requests_total{namespace="shop", job="bad", pod="a", upstream="app", reason="queue_timeout"}
+        values: 0+120x30
+      - series: weir_upstream_rejected_requests_total{namespace="shop", job="good", pod="b", upstream="app", reason="shutdown"}
+        values: 0+120x30
+      - series: weir_upstream_rejected_requests_total{namespace="shop", job="good", pod="b", upstream="app", reason="queue_timeout"}
+        values: 0+1x30
+    alert_rule_test:
+      - { alertname: WeirUpstreamFull, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirUpstreamFull
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, upstream: app }
+            exp_annotations:
+              summary: Weir refuses requests at an upstream's limit.
+              description: shop/bad refuses 2 requests a second for upstream app.
+              runbook: docs/runbook.md#weirupstreamfull
+
+  - name: WeirServerErrors fires, but not for client errors or a route that is hardly used
+    interval: 1m
+    input_series:
+      - series: weir_http_requests_total{namespace="shop", job="bad", pod="a", route="api", code="200"}
+        values: 0+540x30
+      - series: weir_http_requests_total{namespace="shop", job="bad", pod="a", route="api", code="502"}
+        values: 0+60x30
+      - series: weir_http_requests_total{namespace="shop", job="good", pod="b", route="api", code="404"}
+        values: 0+600x30
+      - series: weir_http_requests_total{namespace="shop", job="good", pod="b", route="api", code="500"}
+        values: 0+6x30
+      - series: weir_http_requests_total{namespace="shop", job="good", pod="b", route="rare", code="500"}
+        values: 0+1x30
+    alert_rule_test:
+      - { alertname: WeirServerErrors, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirServerErrors
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, route: api }
+            exp_annotations:
+              summary: A route answers with server errors.
+              description: 10% of responses on route api of shop/bad are 5xx.
+              runbook: docs/runbook.md#weirservererrors
+
+  - name: WeirPollerBusy fires, for one poller of two, but not below 90%
+    interval: 1m
+    input_series:
+      - series: weir_poller_utilization{namespace="shop", job="bad", pod="a", poller="0"}
+        values: 0.95x30
+      - series: weir_poller_utilization{namespace="shop", job="bad", pod="a", poller="1"}
+        values: 0.2x30
+      - series: weir_poller_utilization{namespace="shop", job="good", pod="b", poller="0"}
+        values: 0.85x30
+    alert_rule_test:
+      - { alertname: WeirPollerBusy, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirPollerBusy
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: Weir is short of CPU.
+              description: A poller of shop/a is busy 95% of the time.
+              runbook: docs/runbook.md#weirpollerbusy
+
+  - name: WeirConnectorPaused fires, but not once it is resumed
+    interval: 1m
+    input_series:
+      - series: weir_connector_paused{namespace="shop", job="bad", pod="a", connector="http"}
+        values: 1x30
+      - series: weir_connector_paused{namespace="shop", job="good", pod="b", connector="http"}
+        values: 1x10 0x20
+    alert_rule_test:
+      - { alertname: WeirConnectorPaused, eval_time: 14m, exp_alerts: [] }
+      - alertname: WeirConnectorPaused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a, connector: http }
+            exp_annotations:
+              summary: A connector has been left paused.
+              description: Connector http of shop/a serves no new connections.
+              runbook: docs/runbook.md#weirconnectorpaused
+
+  - name: WeirReloadFailed fires, but not once a reload succeeds
+    interval: 1m
+    input_series:
+      - series: weir_config_last_reload_successful{namespace="shop", job="bad", pod="a"}
+        values: 0x30
+      - series: weir_config_last_reload_successful{namespace="shop", job="good", pod="b"}
+        values: 0x10 1x20
+    alert_rule_test:
+      - { alertname: WeirReloadFailed, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirReloadFailed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: Weir has refused its configuration file.
+              description: shop/a runs on an earlier configuration, and may not start again.
+              runbook: docs/runbook.md#weirreloadfailed
+
+  - name: WeirDroppingLogs fires, but not for one burst
+    interval: 1m
+    input_series:
+      - series: weir_log_dropped_lines_total{namespace="shop", job="bad", pod="a"}
+        values: 0+180x30
+      - series: weir_log_dropped_lines_total{namespace="shop", job="good", pod="b"}
+        values: 0x16 500x13
+    alert_rule_test:
+      - { alertname: WeirDroppingLogs, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirDroppingLogs
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: Weir drops log lines.
+              description: shop/a drops 3 log lines a second.
+              runbook: docs/runbook.md#weirdroppinglogs

@@ -1,0 +1,56 @@
+// A real Prometheus that scrapes two fleets: one loaded past its limits, and an idle one that has none.
+
+import { vi } from 'vitest';
+import { cleanUp } from '../support/cleanup.ts';
+import { startTestGateway, type TestGateway } from '../support/gateway.ts';
+import { startPrometheus } from '../support/prometheus.ts';
+import { startUpstream } from '../support/upstream.ts';
+
+// The target labels that the chart's ServiceMonitor gives a release named `weir`.
+export const NAMESPACE = 'default';
+export const JOB = 'weir-admin';
+export const POD = 'weir-0';
+
+export const MAX_THREADS = 4;
+
+const CLIENTS = 12;
+const SERVICE_TIME = 200;
+
+export async function startScrapedFleets() {
+  const upstream = await startUpstream((_, response) => setTimeout(() => response.end(), SERVICE_TIME));
+  const loaded = await startTestGateway({
+    executor: { maxThreads: MAX_THREADS, maxQueueSize: 2 },
+    upstreams: { app: { targets: [upstream.url], maxConcurrency: 8 } },
+    routes: { all: { path: '/', upstream: 'app' } },
+  });
+  const idle = await startTestGateway({
+    connectors: { http: { maxConnections: -1, acceptCount: -1 } },
+    executor: { maxThreads: -1, maxQueueSize: -1 },
+    routes: { all: { path: '/', respond: { status: 200 } } },
+  });
+  const prometheus = await startPrometheus([loaded.addresses.admin, idle.addresses.admin], {
+    scrape_configs: [scrapeJob(JOB, POD, loaded), scrapeJob('idle', 'idle-0', idle)],
+  });
+
+  // Twice as many clients as the slots and the queue hold.
+  const load = setInterval(() => {
+    // Those under way when the test ends are cut off.
+    for (let client = 0; client < CLIENTS; client++) request(loaded.url).catch(() => {});
+  }, SERVICE_TIME);
+  cleanUp(() => clearInterval(load));
+  await vi.waitUntil(
+    async () =>
+      (await prometheus.query('increase(weir_http_requests_total{code="200"}[1m]) > 30')).length > 0,
+    { timeout: 20_000, interval: 200 },
+  );
+  return prometheus;
+}
+
+async function request(url: string): Promise<void> {
+  await (await fetch(url)).arrayBuffer();
+}
+
+function scrapeJob(name: string, pod: string, { addresses: { admin } }: TestGateway) {
+  const labels = { namespace: NAMESPACE, pod };
+  return { job_name: name, static_configs: [{ targets: [new URL(admin.url).host], labels }] };
+}
