@@ -7,8 +7,8 @@ import type { Config, ConfigInput } from './config/schema.ts';
 import type { BoundAddress } from './control/addresses.ts';
 import { Control, type ControlStatus, type Reloaded, type Tuned } from './control/control.ts';
 import { Lifecycle, type StopOptions, type StopResult } from './control/lifecycle.ts';
-import { FileStore } from './control/overrides/file-store.ts';
-import { MemoryStore } from './control/overrides/store.ts';
+import { openStore } from './control/overrides/open-store.ts';
+import type { Scope } from './control/overrides/store.ts';
 
 /** The source, in the audit, of what is done through the handle. */
 const OWNER = 'process';
@@ -24,7 +24,7 @@ export interface Gateway {
   readonly stopped: Promise<StopResult>;
   status(): ControlStatus;
   /** Overrides limits, as in `{ executor: { maxThreads: 400 } }`. They are live when it resolves. */
-  tune(patch: object, options?: { ttl?: number | string }): Promise<Tuned>;
+  tune(patch: object, options?: { ttl?: number | string; scope?: Scope }): Promise<Tuned>;
   /** Reads `configFile` again. If that is bad, it rejects and nothing changes. */
   reload(): Promise<Reloaded>;
   pause(connector: string): Promise<void>;
@@ -39,8 +39,7 @@ export async function startGateway(
 ): Promise<Gateway> {
   const lifecycle = new Lifecycle(parseConfig(config));
   try {
-    const { stateFile } = lifecycle.config.admin;
-    const store = stateFile === undefined ? new MemoryStore() : new FileStore(stateFile, lifecycle.log);
+    const store = await openStore(lifecycle.config.admin, lifecycle.log);
     const control = new Control(lifecycle, store, configFile, origins.get(config));
     // Loaded only now, while the pollers are starting.
     const { startAdminServer } = await import('./admin/server.ts');
@@ -52,8 +51,8 @@ export async function startGateway(
       addresses,
       stopped: lifecycle.stopped,
       status: () => control.status(),
-      tune: async (patch, { ttl } = {}) =>
-        control.tune(patch, { source: OWNER, ttl: duration({ min: 1 }).optional().parse(ttl) }),
+      tune: async (patch, { ttl, scope } = {}) =>
+        control.tune(patch, { source: OWNER, scope, ttl: duration({ min: 1 }).optional().parse(ttl) }),
       reload: () => control.reload(OWNER),
       pause: async (connector) => control.setPaused(connector, true, OWNER),
       resume: async (connector) => control.setPaused(connector, false, OWNER),

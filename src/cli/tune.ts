@@ -11,6 +11,7 @@ import { showValue } from './remote/values.ts';
 interface TuneOptions {
   ttl?: string;
   reset?: boolean;
+  local?: boolean;
 }
 
 const KEY = /^[\w-]+(\.[\w-]+)*$/;
@@ -25,6 +26,7 @@ Examples:
   weir tune ${EXAMPLE}
   weir tune upstreams.app.maxConcurrency=50 executor.queueTimeout=2s
   weir tune log.level=debug --ttl 10m
+  weir tune --local executor.maxThreads=50
   weir tune --reset executor.maxThreads
   weir tune --reset
 
@@ -36,26 +38,33 @@ export function addTuneCommand(program: Command): void {
     .description('change limits and timeouts in a running gateway')
     .argument('[settings...]', 'each as KEY=VALUE; with --reset, as KEY')
     .option('--ttl <duration>', 'revert after this long, such as 10m')
+    .option('--local', 'in a fleet, change this replica alone')
     .addOption(new Option('--reset', 'return the named keys, or all, to the configuration').conflicts('ttl'));
   addAdminOptions(command).addHelpText('after', EPILOGUE).action(tune);
 }
 
-async function tune(words: string[], { ttl, reset }: TuneOptions, command: Command): Promise<void> {
+async function tune(words: string[], { ttl, reset, local }: TuneOptions, command: Command): Promise<void> {
   if (words.length === 0 && !reset) command.error(`error: give a setting such as ${EXAMPLE}, or --reset`);
   const settings = words.map((word) => (reset ? readKey(word, command) : readSetting(word, command)));
   const keys = settings.map(([key]) => key);
   refuseOverlaps(keys, command);
-  const query = ttl === undefined ? '' : `?ttl=${await readTtl(ttl, command)}ms`;
+  const query = new URLSearchParams(local ? { scope: 'local' } : {});
+  if (ttl !== undefined) query.set('ttl', `${await readTtl(ttl, command)}ms`);
 
   const admin = await connect(command);
   const { flatten, nest } = await import('./remote/dotted-keys.ts');
   const body = settings.length > 0 ? nest(settings) : undefined;
-  const answer = await admin.call<Tuned>(body ? 'PATCH' : 'DELETE', `/v1/limits${query}`, {
-    body,
-    expect: ['changes', 'effective', 'expires'],
-  });
+  const answer = await admin.call<Tuned>(
+    body ? 'PATCH' : 'DELETE',
+    `/v1/limits${query.size > 0 ? `?${query}` : ''}`,
+    {
+      body,
+      expect: ['changes', 'effective', 'expires'],
+    },
+  );
   const named = flatten(answer.effective).filter(([key]) => keys.includes(key));
-  print(report(named, answer));
+  const ownKeys = flatten(answer.local?.overrides ?? {}).map(([key]) => key);
+  print([...report(named, answer), ...reach(answer, ownKeys)]);
 }
 
 /** A merge patch drops an override by setting it to null. */
@@ -84,7 +93,9 @@ async function readTtl(text: string, command: Command): Promise<number> {
   return data;
 }
 
-function report(named: Setting[], { changes, expires }: Tuned): string[] {
+function report(named: Setting[], answer: Tuned): string[] {
+  const { changes, scope, local } = answer;
+  const { expires } = (scope === 'local' && local) || answer;
   const until = (key: string): string => (expires[key] ? `, until ${expires[key]}` : '');
   const unchanged = named.filter(([key]) => !changes.some((change) => change.key === key));
   const lines = [
@@ -92,4 +103,12 @@ function report(named: Setting[], { changes, expires }: Tuned): string[] {
     ...unchanged.map(([key, value]) => `${key}: stays ${showValue(key, value)}${until(key)}`),
   ];
   return lines.length > 0 ? lines : ['No limit changed.'];
+}
+
+/** Says nothing outside a fleet, where there is no choice. */
+function reach({ scope, local }: Tuned, ownKeys: string[]): string[] {
+  if (!local) return [];
+  if (scope === 'local') return ['This applies to this replica only.'];
+  const kept = ownKeys.length > 0 ? [`This replica keeps its local overrides of ${ownKeys.join(', ')}.`] : [];
+  return ['This applies to every replica.', ...kept];
 }

@@ -19,6 +19,7 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
   const isSound: IsSound = (...path) =>
     !known.some((problem) => isWithin(path, problem.path) || isWithin(problem.path, path));
   yield* checkListeners(draft, isSound);
+  yield* checkStore(draft, isSound);
   const routes = entriesOf(draft.routes);
   for (const [name, route] of routes) yield* checkHandler(draft, name, route, isSound);
   yield* checkClaims(
@@ -28,6 +29,15 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
 
 function entriesOf<Entry>(map: Record<string, Entry>): [string, Entry][] {
   return isMap(map) ? Object.entries(map).filter(([, entry]) => isMap(entry)) : [];
+}
+
+function* checkStore({ admin }: Config, isSound: IsSound): Problems {
+  if (isSound('admin', 'configMap') && admin.configMap !== undefined && admin.stateFile !== undefined) {
+    yield {
+      path: ['admin', 'stateFile'],
+      message: 'overrides are kept in one place: remove either this key or admin.configMap',
+    };
+  }
 }
 
 function* checkListeners({ admin, connectors }: Config, isSound: IsSound): Problems {

@@ -2,6 +2,7 @@
 
 import type { Logger } from 'pino';
 import type { Change } from './changes.ts';
+import type { Scope } from './overrides/store.ts';
 
 const MAX_ENTRIES = 1000;
 /** A reload can change every key of a large file. */
@@ -14,13 +15,15 @@ export interface AuditEntry {
   action: (typeof ACTIONS)[number];
   /** The client's address, or what else set it off. */
   source: string;
+  /** In a fleet, whose overrides were changed. */
+  scope?: Scope;
   changes: Change[];
   /** How many more changes there were than are listed. */
   omitted?: number;
   expiresAt?: string;
 }
 
-export type Cause = Pick<AuditEntry, 'action' | 'source' | 'expiresAt'>;
+export type Cause = Pick<AuditEntry, 'action' | 'source' | 'scope' | 'expiresAt'>;
 
 export class Audit {
   /** Newest first. */

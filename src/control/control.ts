@@ -2,20 +2,23 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Origin } from '../config/origin.ts';
+import type { Config } from '../config/schema.ts';
 import { Audit, type Cause } from './audit.ts';
 import type { Change } from './changes.ts';
 import { ConfigFile } from './config-file.ts';
 import { ControlError } from './control-error.ts';
 import { finishesWithin } from './deadline.ts';
 import type { Tree } from './key-paths.ts';
-import { Layers, type Limits } from './layers.ts';
+import { Layers, type Limits, type OverridesView, viewOf } from './layers.ts';
 import type { Lifecycle } from './lifecycle.ts';
+import { FleetWriter } from './overrides/fleet-writer.ts';
 import { expiriesOf, type Overrides, withEdits, withoutExpired } from './overrides/overrides.ts';
 import { readPatch } from './overrides/patch.ts';
-import { NOTHING_STORED, type OverrideStore } from './overrides/store.ts';
+import { isShared, NOTHING_STORED, type OverrideStore, type Scope } from './overrides/store.ts';
 import { withoutRestart } from './restart.ts';
 import { type Status, statusOf } from './status.ts';
 import { Turns } from './turns.ts';
+import { requireTag, tagOf, withoutLocalPart } from './versions.ts';
 
 const POLLER_PATIENCE = 5000;
 const SAVE_ATTEMPTS = 5;
@@ -29,9 +32,21 @@ export interface Order {
   ifVersion?: readonly string[] | undefined;
   /** Milliseconds after which a tuning is undone. */
   ttl?: number | undefined;
+  /** Left out, as far as the store reaches. */
+  scope?: Scope | undefined;
 }
 
-export type VersionedLimits = Limits & { version: number };
+/** Makes a layer's new overrides from its present ones and the configuration beneath it. */
+type Edit = (overrides: Overrides, beneath: Config) => Overrides;
+
+export interface VersionedLimits extends Limits {
+  version: number;
+  /** Whom a change reaches, or in the answer to one, whom it reached. */
+  scope: Scope;
+  /** Only in a fleet. */
+  local?: OverridesView & { version: number };
+}
+
 export type Tuned = VersionedLimits & { changes: Change[] };
 
 export interface Reloaded {
@@ -41,7 +56,15 @@ export interface Reloaded {
 
 export interface ControlStatus extends Status {
   config: { file?: string; loadedAt: string; error?: string; needsRestart: string[] };
-  overrides: { count: number; dormant: string[]; store: OverrideStore['kind']; error?: string };
+  overrides: {
+    count: number;
+    dormant: string[];
+    store: OverrideStore['kind'];
+    scope: Scope;
+    /** The keys in which this replica departs from its fleet. */
+    local: string[];
+    error?: string;
+  };
 }
 
 export class Control {
@@ -52,11 +75,13 @@ export class Control {
 
   private readonly turns = new Turns();
   private readonly store: OverrideStore;
+  private readonly fleet: FleetWriter | undefined;
   private readonly file: ConfigFile | undefined;
   private layers: Layers;
   private stored = NOTHING_STORED;
-  /** Runs ahead of the stored revision after a reload or an expiry, which write nothing. */
+  /** Runs ahead of the stored revision after a reload or an expiry, which write nothing. Not so in a fleet. */
   private version = 0;
+  private localVersion = 0;
   private reloadError: string | undefined;
   private needsRestart: string[] = [];
   private expiryTimer: NodeJS.Timeout | undefined;
@@ -64,16 +89,24 @@ export class Control {
   constructor(lifecycle: Lifecycle, store: OverrideStore, file?: string, origin?: Origin) {
     this.lifecycle = lifecycle;
     this.store = store;
+    this.fleet = isShared(store) ? new FleetWriter(store) : undefined;
     this.audit = new Audit(lifecycle.log);
     this.file = file === undefined ? undefined : new ConfigFile(file, origin);
     this.layers = new Layers(
       { config: lifecycle.config, fromEnvironment: origin?.fromEnvironment ?? [] },
       {},
+      {},
     );
   }
 
   get overrideCount(): number {
-    return Object.keys(this.layers.overrides).length;
+    return Object.keys({ ...this.layers.overrides, ...this.layers.local }).length;
+  }
+
+  get overrideStatus(): ControlStatus['overrides'] {
+    const { store, layers, scope } = this;
+    const [dormant, local] = [[...layers.dormant.keys()], Object.keys(layers.local)];
+    return { count: this.overrideCount, dormant, store: store.kind, scope, local, error: store.error };
   }
 
   /** Makes the stored overrides live, and from then on follows the file and the store. */
@@ -90,35 +123,34 @@ export class Control {
   }
 
   status(): ControlStatus {
-    const { reloadError, needsRestart, store } = this;
+    const { reloadError, needsRestart } = this;
     const loadedAt = new Date(this.reloads.lastSuccessAt).toISOString();
-    const dormant = [...this.layers.dormant.keys()];
     return {
       ...statusOf(this.lifecycle),
       config: { file: this.file?.path, loadedAt, error: reloadError, needsRestart },
-      overrides: { count: this.overrideCount, dormant, store: store.kind, error: store.error },
+      overrides: this.overrideStatus,
     };
   }
 
   limits(): VersionedLimits {
-    return { version: this.version, ...this.layers.limits() };
+    const { version, scope, layers } = this;
+    const local = this.fleet && { version: this.localVersion, ...viewOf(layers.local) };
+    return { version, scope, ...layers.limits(), ...(local && { local }) };
   }
 
   shownConfig(): Tree {
     return this.layers.shown();
   }
 
-  tune(patch: unknown, order: Order): Promise<Tuned> {
-    return this.turns.take(() => {
-      const expiresAt = order.ttl === undefined ? undefined : new Date(Date.now() + order.ttl).toISOString();
-      return this.rewrite({ action: 'tune', source: order.source, expiresAt }, order, ({ base, overrides }) =>
-        withEdits(overrides, readPatch(patch, base.config, overrides), expiresAt),
-      );
-    });
+  async tune(patch: unknown, order: Order): Promise<Tuned> {
+    const expiresAt = order.ttl === undefined ? undefined : new Date(Date.now() + order.ttl).toISOString();
+    return this.change({ action: 'tune', source: order.source, expiresAt }, order, (overrides, beneath) =>
+      withEdits(overrides, readPatch(patch, beneath, overrides), expiresAt),
+    );
   }
 
   reset(order: Order): Promise<Tuned> {
-    return this.turns.take(() => this.rewrite({ action: 'reset', source: order.source }, order, () => ({})));
+    return this.change({ action: 'reset', source: order.source }, order, () => ({}));
   }
 
   reload(source: string): Promise<Reloaded> {
@@ -130,10 +162,7 @@ export class Control {
       try {
         const wanted = await file.read();
         const { config, needsRestart } = withoutRestart(this.layers.base.config, wanted.config);
-        const next = new Layers(
-          { config, fromEnvironment: wanted.origin.fromEnvironment },
-          this.layers.overrides,
-        );
+        const next = this.layers.with({ base: { config, fromEnvironment: wanted.origin.fromEnvironment } });
         const changes = await this.makeLive(next, { action: 'reload', source });
         if (needsRestart.length > 0) log.warn({ keys: needsRestart }, 'some changes wait for a restart');
         this.needsRestart = needsRestart;
@@ -166,19 +195,59 @@ export class Control {
     void this.lifecycle.stop();
   }
 
-  /** Stores the overrides that `edit` makes, and then makes them live. */
-  private async rewrite(
+  private async change(cause: Cause, order: Order, edit: Edit): Promise<Tuned> {
+    const { fleet, turns } = this;
+    const { scope = this.scope } = order;
+    if (!fleet && scope === 'fleet') {
+      throw new ControlError(409, 'this gateway is not part of a fleet: admin.configMap is not set');
+    }
+    if (!fleet) return turns.take(() => this.rewrite(cause, order, edit));
+    if (scope === 'local') return turns.take(() => this.rewriteLocal({ ...cause, scope }, order, edit));
+    return this.rewriteFleet(fleet, { ...cause, scope }, order, edit);
+  }
+
+  /** The write takes no turn, so that a slow API server holds up neither a local change nor a reload. */
+  private async rewriteFleet(
+    fleet: FleetWriter,
     cause: Cause,
     { ifVersion }: Order,
-    edit: (layers: Layers) => Overrides,
+    edit: Edit,
   ): Promise<Tuned> {
+    this.refuseWhileDraining();
+    await fleet.write(({ revision, overrides }) => {
+      this.refuseWhileDraining();
+      requireTag(tagOf(revision), ifVersion?.map(withoutLocalPart));
+      return edit(withoutExpired(overrides), this.layers.base.config);
+    });
+    return this.turns.take(async () => {
+      if (this.isDraining)
+        throw new ControlError(504, 'the change is stored, but this replica is shutting down');
+      this.stored = await this.store.load();
+      const changes = await this.makeLive(
+        this.layers.with({ overrides: withoutExpired(this.stored.overrides) }),
+        cause,
+      );
+      return { ...this.limits(), changes };
+    });
+  }
+
+  private async rewriteLocal(cause: Cause, { ifVersion }: Order, edit: Edit): Promise<Tuned> {
+    const { layers } = this;
+    requireTag(tagOf(this.version, this.localVersion), ifVersion);
+    const changes = await this.makeLive(
+      layers.with({ local: edit(layers.local, layers.beneathLocal) }),
+      cause,
+    );
+    return { ...this.limits(), scope: 'local', changes };
+  }
+
+  /** Stores the overrides that `edit` makes, and then makes them live. */
+  private async rewrite(cause: Cause, { ifVersion }: Order, edit: Edit): Promise<Tuned> {
     for (let attempt = 0; attempt < SAVE_ATTEMPTS; attempt++) {
       this.refuseWhileDraining();
-      if (ifVersion && !ifVersion.includes(String(this.version))) {
-        throw new ControlError(412, `the limits have changed and are now at version ${this.version}`);
-      }
+      requireTag(tagOf(this.version), ifVersion);
       const previous = this.layers;
-      const next = new Layers(previous.base, edit(previous));
+      const next = previous.with({ overrides: edit(previous.overrides, previous.base.config) });
       if (await this.save(next.overrides)) {
         const changes = await this.makeLive(next, cause).catch(async (error: Error) => {
           if (this.layers === previous) await this.save(previous.overrides);
@@ -204,14 +273,21 @@ export class Control {
   /** Takes over what the store holds. */
   private async sync(): Promise<void> {
     this.stored = await this.store.load();
-    await this.replaceOverrides(this.stored.overrides, { action: 'sync', source: this.store.kind });
-    this.version = Math.max(this.version, this.stored.revision);
+    await this.replace('overrides', this.stored.overrides, { action: 'sync', source: this.store.kind });
+    this.advanceVersion(false);
   }
 
-  private async replaceOverrides(overrides: Overrides, cause: Cause): Promise<void> {
+  private async replace(layer: 'overrides' | 'local', overrides: Overrides, cause: Cause): Promise<void> {
     const unexpired = withoutExpired(overrides);
-    if (isDeepStrictEqual(unexpired, this.layers.overrides)) return;
-    await this.makeLive(new Layers(this.layers.base, unexpired), cause);
+    if (isDeepStrictEqual(unexpired, this.layers[layer])) return;
+    const scope = this.fleet && (layer === 'local' ? 'local' : 'fleet');
+    await this.makeLive(this.layers.with({ [layer]: unexpired }), { ...cause, ...(scope && { scope }) });
+  }
+
+  /** In a fleet only writes count, so that a version means the same on every replica. */
+  private advanceVersion(haveLimitsChanged: boolean): void {
+    const { revision } = this.stored;
+    this.version = this.fleet ? revision : Math.max(this.version + Number(haveLimitsChanged), revision);
   }
 
   private async makeLive(next: Layers, cause: Cause): Promise<Change[]> {
@@ -222,9 +298,9 @@ export class Control {
 
     const previous = this.layers;
     const changes = previous.changesTo(next);
-    const isNewVersion = !isDeepStrictEqual(previous.limits(), next.limits());
     this.layers = next;
-    this.version = Math.max(this.version + Number(isNewVersion), this.stored.revision);
+    this.advanceVersion(!isDeepStrictEqual(previous.limits(), next.limits()));
+    if (!isDeepStrictEqual(previous.local, next.local)) this.localVersion++;
     this.audit.record(cause, changes);
     for (const [key, reason] of next.dormant) {
       if (!previous.dormant.has(key)) this.lifecycle.log.warn({ key, reason }, 'an override is dormant');
@@ -237,7 +313,8 @@ export class Control {
 
   private scheduleExpiry(): void {
     clearTimeout(this.expiryTimer);
-    const [first] = Object.values(expiriesOf(this.layers.overrides))
+    const [first] = [this.layers.overrides, this.layers.local]
+      .flatMap((layer) => Object.values(expiriesOf(layer)))
       .map(Date.parse)
       .sort((a, b) => a - b);
     if (first === undefined) return;
@@ -249,7 +326,9 @@ export class Control {
     // In case this attempt fails, or never gets its turn.
     this.expiryTimer = setTimeout(() => this.expire(), EXPIRY_RECHECK).unref();
     this.inBackground(async () => {
-      await this.replaceOverrides(this.layers.overrides, { action: 'expire', source: 'ttl' });
+      for (const layer of ['overrides', 'local'] as const) {
+        await this.replace(layer, this.layers[layer], { action: 'expire', source: 'ttl' });
+      }
       this.scheduleExpiry();
     });
   }
@@ -259,6 +338,10 @@ export class Control {
       if (!this.isDraining)
         this.lifecycle.log.error({ error: error.message }, 'overrides could not be updated');
     });
+  }
+
+  private get scope(): Scope {
+    return this.fleet ? 'fleet' : 'local';
   }
 
   private get isDraining(): boolean {

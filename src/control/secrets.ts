@@ -9,7 +9,7 @@ const HIDDEN = '[hidden]';
 const SECRET_NAME = /(authorization|cookie|credential|passw|secret|token|key)(?!.*file$)/i;
 /** Keys whose text is an address or a choice. Any other text from the environment is taken for a secret. */
 const PUBLIC_KEY =
-  /^(pollers|log\.level|admin\.(host|\w+File)|[\w-]+\.[\w-]+\.(host|targets|trustedProxies|upstream|methods))$/;
+  /^(pollers|log\.level|admin\.(host|configMap|\w+File)|[\w-]+\.[\w-]+\.(host|targets|trustedProxies|upstream|methods))$/;
 
 export function withoutSecrets(config: Config, fromEnvironment: readonly KeyPath[]): Tree {
   const folded = (path: KeyPath): string[] => path.map((step) => fold(String(step)));

@@ -51,6 +51,16 @@ export const GATEWAY_METRICS: Metric[] = [
     ({ control }) => control.overrideCount,
   ),
   single(
+    'weir_config_local_overrides',
+    "Keys tuned on this replica alone, over the fleet's overrides.",
+    ({ control }) => control.overrideStatus.local.length,
+  ),
+  single(
+    'weir_config_store_healthy',
+    '0 while the ConfigMap or state file that holds the overrides has a problem.',
+    ({ control }) => Number(control.overrideStatus.error === undefined),
+  ),
+  single(
     'weir_log_dropped_lines_total',
     'Log lines dropped because standard output was not read fast enough.',
     ({ control }) => control.lifecycle.shared.logBudget.droppedLines,

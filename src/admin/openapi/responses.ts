@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { ACTIONS, type AuditEntry } from '../../control/audit.ts';
 import type { ControlStatus, Reloaded, Tuned } from '../../control/control.ts';
 import { STATES } from '../../control/lifecycle.ts';
+import { SCOPES, STORE_KINDS } from '../../control/overrides/store.ts';
 import type { RequestInProgress } from '../../poller/requests.ts';
 
 const text = z.string();
@@ -15,13 +16,20 @@ const tree = z
   .record(text, z.unknown())
   .describe('Shaped like the configuration, in milliseconds and bytes.');
 const changes = z.array(z.object({ key: text, before: z.unknown(), after: z.unknown() }));
+const scope = z.enum(SCOPES).describe('Whether a change reaches every replica, or this one.');
+const expires = z.record(text, time).describe('When each temporary override ends, by dotted key.');
 
 const limits = z.object({
-  version: z.int().describe('Also the `ETag`.'),
+  version: z.int().describe('Also the `ETag`, there followed by `local.version` unless that is 0.'),
+  scope,
   effective: tree,
   overrides: tree,
   configured: tree,
-  expires: z.record(text, time).describe('When each temporary override ends, by dotted key.'),
+  expires,
+  local: z
+    .object({ version: z.int(), overrides: tree, expires })
+    .optional()
+    .describe("In a fleet, this replica's own overrides."),
   dormant: z.record(text, text).describe('Why an override has no effect at present, by dotted key.'),
 });
 
@@ -74,7 +82,9 @@ const status = z.object({
   overrides: z.object({
     count: figure,
     dormant: z.array(text),
-    store: z.enum(['memory', 'file']),
+    store: z.enum(STORE_KINDS),
+    scope,
+    local: z.array(text),
     error: text.optional(),
   }),
 }) satisfies z.ZodType<ControlStatus>;
@@ -95,6 +105,7 @@ const auditEntry = z.object({
   at: time,
   action: z.enum(ACTIONS),
   source: text,
+  scope: scope.optional(),
   changes,
   omitted: figure.optional(),
   expiresAt: time.optional(),

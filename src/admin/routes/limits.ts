@@ -5,13 +5,21 @@ import { z } from 'zod';
 import { duration } from '../../config/quantities.ts';
 import type { Control, VersionedLimits } from '../../control/control.ts';
 import { ControlError } from '../../control/control-error.ts';
+import { SCOPES } from '../../control/overrides/store.ts';
+import { tagOf } from '../../control/versions.ts';
 import { PATCH_TYPES, type Route, route } from '../route.ts';
 
+const scope = z
+  .enum(SCOPES, 'expected fleet or local')
+  .optional()
+  .describe('`local` changes this replica alone. With `admin.configMap` the default is `fleet`.');
+
 const WRITE_ERRORS = {
+  409: 'There is no fleet, or other replicas keep writing.',
   412: '`If-Match` names another version.',
   500: 'The overrides could not be stored, and nothing changed.',
-  503: 'The gateway is shutting down.',
-  504: 'The change is kept, but a stuck poller has not taken it yet.',
+  503: 'The gateway is shutting down, or the ConfigMap cannot be used. Nothing changed.',
+  504: 'The change is kept, but a stuck poller has not taken it yet; or the API server did not confirm the write.',
 };
 
 export function limitRoutes(control: Control): Route[] {
@@ -31,30 +39,35 @@ export function limitRoutes(control: Control): Route[] {
       summary: 'Override limits, all or none; null drops an override',
       query: z.strictObject({
         ttl: duration({ min: 1 }).optional().describe('Undo the patch after this long.'),
+        scope,
       }),
       takesPatch: true,
       honoursIfMatch: true,
       answer: 'Tuned',
       errors: { 413: 'The body is too large.', 415: 'The body is not sent as JSON.', ...WRITE_ERRORS },
-      handle: async ({ request, reply, query: { ttl }, source }) =>
-        tagged(reply, await control.tune(patchOf(request), { source, ttl, ifVersion: versionsOf(request) })),
+      handle: async ({ request, reply, query, source }) =>
+        tagged(
+          reply,
+          await control.tune(patchOf(request), { source, ...query, ifVersion: versionsOf(request) }),
+        ),
     }),
-    {
+    route({
       method: 'DELETE',
       url: '/v1/limits',
       id: 'resetLimits',
-      summary: 'Drop every override',
+      summary: 'Drop every override of one scope',
+      query: z.strictObject({ scope }),
       honoursIfMatch: true,
       answer: 'Tuned',
       errors: WRITE_ERRORS,
-      handle: async ({ request, reply, source }) =>
-        tagged(reply, await control.reset({ source, ifVersion: versionsOf(request) })),
-    },
+      handle: async ({ request, reply, query, source }) =>
+        tagged(reply, await control.reset({ source, ...query, ifVersion: versionsOf(request) })),
+    }),
   ];
 }
 
 function tagged(reply: FastifyReply, limits: VersionedLimits): VersionedLimits {
-  reply.header('etag', `"${limits.version}"`);
+  reply.header('etag', `"${tagOf(limits.version, limits.local?.version)}"`);
   return limits;
 }
 

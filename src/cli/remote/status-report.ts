@@ -1,6 +1,7 @@
 // Lays out a gateway's status for reading.
 
 import type { ControlStatus, VersionedLimits } from '../../control/control.ts';
+import type { OverridesView } from '../../control/layers.ts';
 import { flatten } from './dotted-keys.ts';
 import { indented, table } from './terminal.ts';
 import { showLimit, showUptime, showValue } from './values.ts';
@@ -11,7 +12,8 @@ export function statusReport(status: ControlStatus, limits: VersionedLimits | un
     executorTable(status),
     connectorTable(status),
     upstreamTable(status),
-    limits ? overrideTable(limits) : [],
+    limits ? overrideTable('OVERRIDE', limits, limits) : [],
+    limits?.local ? overrideTable('LOCAL OVERRIDE', limits.local, limits) : [],
     warning('The last reload failed, so the configuration before it still runs:', status.config.error),
     warning('These changes in the file wait for a restart:', status.config.needsRestart.join('\n')),
     warning(
@@ -25,12 +27,21 @@ export function statusReport(status: ControlStatus, limits: VersionedLimits | un
     .flatMap((lines, index) => (index ? ['', ...lines] : lines));
 }
 
-function summary({ version, replica, state, uptimeSeconds, pollers, config }: ControlStatus): string[] {
+function summary({
+  version,
+  replica,
+  state,
+  uptimeSeconds,
+  pollers,
+  config,
+  overrides,
+}: ControlStatus): string[] {
   const loads = pollers.map(({ utilization, stuck }) => (stuck ? 'STUCK' : `${percent(utilization)} busy`));
   return [
     `Weir ${version} on ${replica}: ${state}, up ${showUptime(uptimeSeconds)}`,
     `Pollers: ${loads.join(', ')}`,
     ...(config.file ? [`Configuration: ${config.file}, loaded ${config.loadedAt}`] : []),
+    ...(overrides.scope === 'fleet' ? ['Tuning: reaches every replica, unless --local is given'] : []),
   ];
 }
 
@@ -79,10 +90,14 @@ function upstreamTable({ upstreams }: ControlStatus): string[] {
   );
 }
 
-function overrideTable({ overrides, configured, expires }: VersionedLimits): string[] {
+function overrideTable(
+  heading: string,
+  { overrides, expires }: OverridesView,
+  { configured }: VersionedLimits,
+): string[] {
   const beneath = new Map(flatten(configured));
   return table(
-    ['OVERRIDE', 'VALUE', 'CONFIGURED', 'UNTIL'],
+    [heading, 'VALUE', 'CONFIGURED', 'UNTIL'],
     flatten(overrides).map(([key, value]) => [
       key,
       showValue(key, value),

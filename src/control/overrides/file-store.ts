@@ -3,17 +3,10 @@
 import { mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Logger } from 'pino';
-import { z } from 'zod';
-import { overridesSchema } from './overrides.ts';
+import { decode, encode } from './format.ts';
 import { NOTHING_STORED, type OverrideStore, type Stored } from './store.ts';
 
-const FORMAT = 1;
 const MAX_BYTES = 16 * 1024 ** 2;
-const stateSchema = z.object({
-  version: z.literal(FORMAT),
-  revision: z.int().min(0),
-  overrides: overridesSchema,
-});
 
 export class FileStore implements OverrideStore {
   readonly kind = 'file';
@@ -68,20 +61,14 @@ export class FileStore implements OverrideStore {
     const entry = await stat(this.file);
     if (!entry.isFile()) throw new Error(`${this.file} is not a regular file`);
     if (entry.size > MAX_BYTES) return undefined;
-    const text = await readFile(this.file, 'utf8');
-    try {
-      const { revision, overrides } = stateSchema.parse(JSON.parse(text));
-      return { revision, overrides };
-    } catch {
-      return undefined;
-    }
+    return decode(await readFile(this.file, 'utf8'));
   }
 
-  private async replace({ revision, overrides }: Stored): Promise<void> {
+  private async replace(stored: Stored): Promise<void> {
     const draft = `${this.file}.tmp`;
     const handle = await open(draft, 'w', 0o600);
     try {
-      await handle.writeFile(`${JSON.stringify({ version: FORMAT, revision, overrides }, null, 2)}\n`);
+      await handle.writeFile(encode(stored));
       await handle.sync();
       await handle.close();
       await rename(draft, this.file);
