@@ -1,6 +1,8 @@
 // The committed files that follow from other sources, and what each should hold.
 
 import { readFileSync } from 'node:fs';
+import { valuesSchema } from './chart/values-schema.ts';
+import { valuesTable } from './chart/values-table.ts';
 import { grafanaFiles } from './grafana-files.ts';
 import { editorSchema } from './json-schema.ts';
 import { keyTables } from './key-tables.ts';
@@ -15,14 +17,17 @@ interface GeneratedFile {
 
 export function generatedFiles(): GeneratedFile[] {
   return [
-    {
-      file: new URL('../config.schema.json', import.meta.url),
-      text: `${JSON.stringify(editorSchema(), null, 2)}\n`,
-    },
+    schemaFile('config.schema.json', editorSchema()),
+    schemaFile('charts/weir/values.schema.json', valuesSchema()),
+    pageEndingIn('kubernetes.md', valuesTable()),
     pageEndingIn('configuration.md', keyTables()),
     pageEndingIn('metrics.md', metricTables()),
     ...grafanaFiles(),
   ];
+}
+
+function schemaFile(path: string, schema: object): GeneratedFile {
+  return { file: new URL(`../${path}`, import.meta.url), text: `${JSON.stringify(schema, null, 2)}\n` };
 }
 
 function pageEndingIn(name: string, tables: string): GeneratedFile {

@@ -10,11 +10,12 @@ A reference stays as it is if only the cluster knows its value.
 {{- $text := kindIs "string" $value | ternary $value (toJson $value) -}}
 {{- range $reference := regexFindAll `\$\{[A-Za-z_]\w*(:[^{}]*)?\}` $text -1 -}}
   {{- $parts := $reference | trimPrefix "${" | trimSuffix "}" | splitn ":" 2 -}}
-  {{- $filled := $parts._1 -}}
-  {{- $isKnown := and (hasKey $parts "_1") (not $values.extraEnvFrom) -}}
+  {{- $fallback := index $parts "_1" -}}
+  {{- $filled := $fallback -}}
+  {{- $isKnown := and (contains ":" $reference) (not $values.extraEnvFrom) -}}
   {{- range $values.extraEnv -}}
     {{- if eq .name $parts._0 -}}
-      {{- $filled = .value | default $parts._1 -}}
+      {{- $filled = .value | default $fallback -}}
       {{- $isKnown = not (or .valueFrom (contains "$(" $filled)) -}}
     {{- end -}}
   {{- end -}}

@@ -1,0 +1,19 @@
+# Written by `npm run generate:k8s` from charts/weir and k8s/values.yaml.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: weir
+  namespace: weir
+  labels:
+    app.kubernetes.io/component: gateway
+    app.kubernetes.io/instance: weir
+    app.kubernetes.io/name: weir
+    app.kubernetes.io/version: 0.1.0
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: weir
+subjects:
+  - kind: ServiceAccount
+    name: weir
+    namespace: weir

@@ -1,0 +1,11 @@
+# Written by `npm run generate:k8s` from charts/weir and k8s/values.yaml.
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: weir
+  namespace: weir
+  labels:
+    app.kubernetes.io/component: gateway
+    app.kubernetes.io/instance: weir
+    app.kubernetes.io/name: weir
+    app.kubernetes.io/version: 0.1.0

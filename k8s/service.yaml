@@ -1,0 +1,21 @@
+# Written by `npm run generate:k8s` from charts/weir and k8s/values.yaml.
+apiVersion: v1
+kind: Service
+metadata:
+  name: weir
+  namespace: weir
+  labels:
+    app.kubernetes.io/component: gateway
+    app.kubernetes.io/instance: weir
+    app.kubernetes.io/name: weir
+    app.kubernetes.io/version: 0.1.0
+spec:
+  type: ClusterIP
+  selector:
+    app.kubernetes.io/name: weir
+    app.kubernetes.io/instance: weir
+    app.kubernetes.io/component: gateway
+  ports:
+    - name: http
+      port: 8080
+      targetPort: http

@@ -1,0 +1,257 @@
+// What the chart renders.
+
+import { readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { needsRestart } from '../../src/control/restart.ts';
+import { WeirProcess } from '../support/cli.ts';
+import { CHART, ROOT, render, runHelm } from './chart-render.ts';
+import { validate } from './chart-schemas.ts';
+
+const on = { enabled: true };
+const off = { enabled: false };
+const hpa = { hpa: on };
+const keda = { keda: { ...on, prometheusUrl: 'http://prometheus:9090' } };
+const peers = [{ podSelector: { matchLabels: { app: 'shop' } } }];
+const read = (path: string) => readFileSync(`${ROOT}/${path}`, 'utf8');
+
+/** Each switch, the kinds that it adds, and those that it takes away. */
+const SWITCHES = [
+  [{ serviceMonitor: on }, ['ServiceMonitor'], []],
+  [{ prometheusRule: on }, ['PrometheusRule'], []],
+  [{ dashboard: on }, ['ConfigMap'], []],
+  [{ networkPolicy: on }, ['NetworkPolicy'], []],
+  [{ ingress: on }, ['Ingress'], []],
+  [{ podDisruptionBudget: off }, [], ['PodDisruptionBudget']],
+  [{ fleetTuning: off }, [], ['ConfigMap', 'Role', 'RoleBinding']],
+  [{ adminToken: { existingSecret: 'mine' } }, [], ['Secret']],
+  [{ serviceAccount: { existing: 'mine' } }, [], ['ServiceAccount']],
+];
+const DEFAULT_KINDS =
+  'ConfigMap ConfigMap Deployment Pod PodDisruptionBudget Role RoleBinding Secret Service Service ServiceAccount';
+
+/** Every value that is empty by default. */
+const FILLED = {
+  image: { tag: '1.2', pullSecrets: [{ name: 'registry' }] },
+  config: { connectors: { http: {}, Internal_Traffic_Only: { port: 8081 } } },
+  service: {
+    type: 'LoadBalancer',
+    ports: { http: 80 },
+    externalTrafficPolicy: 'Local',
+    annotations: { a: 1 },
+  },
+  serviceAccount: { annotations: { a: true } },
+  ingress: { ...on, className: 'edge', hosts: ['a.test', '*.b.test'], tls: [{ secretName: 'tls' }] },
+  networkPolicy: { ...on, trafficFrom: peers, egress: [{ to: peers }] },
+  podDisruptionBudget: { maxUnavailable: '25%' },
+  serviceMonitor: { ...on, labels: { release: 'monitoring' } },
+  prometheusRule: { ...on, labels: { release: 'monitoring' } },
+  dashboard: { ...on, annotations: { folder: 'Weir' } },
+  autoscaling: keda,
+  nodeSelector: { pool: 'edge' },
+  tolerations: [{ operator: 'Exists' }],
+  affinity: { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey: 'zone' }] } },
+  priorityClassName: 'high',
+  extraEnv: [{ name: 'A', value: 'b' }],
+  extraEnvFrom: [{ secretRef: { name: 'env' } }],
+  extraVolumes: [{ name: 'scratch', emptyDir: {} }],
+  extraVolumeMounts: [{ name: 'scratch', mountPath: '/tmp' }],
+  commonLabels: { team: 7, 'app.kubernetes.io/name': 'other' },
+  commonAnnotations: { note: 'a: "b"\nc' },
+  podLabels: { tier: 'edge', 'app.kubernetes.io/component': 'other' },
+  podAnnotations: { scrape: true },
+};
+
+async function renderValid(values, ...flags: string[]) {
+  const rendered = await render(values, ...flags);
+  for (const object of rendered.objects) await validate(object);
+  expect(Object.keys((await rendered.config()).routes)).not.toEqual([]);
+  return rendered;
+}
+
+test.each([{}, FILLED])('helm lint --strict passes (%#)', async (values) => {
+  expect(await runHelm(['lint', '--strict', CHART], values)).toContain('0 chart(s) failed');
+});
+
+test('the validation notices wrong and unknown fields, in CRDs too', async () => {
+  const { find, container } = await render(FILLED);
+  container.readinessProbe.period = 1;
+  find('ScaledObject').spec.maxReplicas = 1;
+  find('Service').spec.ports[0].port = 'http';
+  await expect(validate(find('Deployment'))).rejects.toThrow(/unknown fields: \S+readinessProbe.period$/);
+  await expect(validate(find('ScaledObject'))).rejects.toThrow(
+    'unknown fields: ScaledObject.spec.maxReplicas',
+  );
+  await expect(validate(find('Service'))).rejects.toThrow('must be integer');
+});
+
+describe.each([
+  ['no autoscaler', {}, []],
+  ['an HPA', hpa, ['HorizontalPodAutoscaler']],
+  ['KEDA', keda, ['ScaledObject']],
+])('with %s', (_, autoscaling, scalers) => {
+  // Switch n is on where bit n is set. Any two switches meet in all four of their states.
+  const masks = [
+    0b000000000, 0b111111111, 0b101010101, 0b010101010, 0b011001100, 0b100110011, 0b011110000, 0b100001111,
+    0b100000000, 0b011111111,
+  ];
+
+  test.each(masks)('switch combination %i renders the right objects, all valid', async (mask) => {
+    const chosen = SWITCHES.filter((_, bit) => mask & (1 << bit));
+    const { objects, find } = await renderValid(
+      Object.assign({ autoscaling }, ...chosen.map(([values]) => values)),
+    );
+    const expected = [...DEFAULT_KINDS.split(' '), ...scalers, ...chosen.flatMap(([, added]) => added)];
+    const removed = chosen.flatMap(([, , kinds]) => kinds);
+    expect([...objects.map(({ kind }) => kind), ...removed].sort()).toEqual(expected.sort());
+    expect(find('Deployment').spec.replicas).toBe(scalers.length > 0 ? undefined : 2);
+  });
+});
+
+test('an image and a URL give a configuration that weir check accepts', async () => {
+  const weir = new WeirProcess(['check', (await render()).configFile()]);
+  expect(await weir.exited, weir.stderr).toBe(0);
+  expect(weir.stdout).toContain('1 connector, 1 upstream, 1 route');
+});
+
+test('both pods meet the restricted Pod Security level', async () => {
+  const { template, find } = await render();
+  for (const { spec } of [template, find('Pod')]) {
+    expect(spec.securityContext).toMatchObject({
+      runAsNonRoot: true,
+      seccompProfile: { type: 'RuntimeDefault' },
+    });
+    expect(spec.containers.map(({ securityContext }) => securityContext)).toEqual([
+      { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+    ]);
+    expect(spec.volumes.every(({ configMap, secret }) => configMap ?? secret)).toBe(true);
+    expect(spec.enableServiceLinks).toBe(false);
+  }
+});
+
+test('selectors find the gateway and not the test, whatever labels are added', async () => {
+  const { find, template, objects } = await renderValid(FILLED);
+  for (const selector of [
+    find('Deployment').spec.selector.matchLabels,
+    find('Service', 'weir').spec.selector,
+    find('Service', 'weir-admin').spec.selector,
+    find('PodDisruptionBudget').spec.selector.matchLabels,
+    find('NetworkPolicy').spec.podSelector.matchLabels,
+    ...template.spec.topologySpreadConstraints.map(({ labelSelector }) => labelSelector.matchLabels),
+  ]) {
+    expect(template.metadata.labels).toMatchObject(selector);
+    expect(find('Pod').metadata.labels).not.toMatchObject(selector);
+  }
+  const monitored = find('ServiceMonitor').spec.selector.matchLabels;
+  expect(find('Service', 'weir-admin').metadata.labels).toMatchObject(monitored);
+  expect(find('Service', 'weir').metadata.labels).not.toMatchObject(monitored);
+  for (const { metadata } of objects) {
+    expect(metadata).toMatchObject({ labels: { team: '7' }, annotations: FILLED.commonAnnotations });
+  }
+});
+
+test('ports follow the connectors and the admin server', async () => {
+  const { container, find } = await renderValid({
+    config: { connectors: { web: { port: '8,000' }, admin: { port: 8001 } }, admin: { port: 9000 } },
+    service: { ports: { web: 80 } },
+    ingress: { ...on, connector: 'web' },
+    networkPolicy: on,
+  });
+  const hashed = expect.stringMatching(/^port-[0-9a-f]{8}$/);
+  expect(container.ports).toEqual([
+    { name: hashed, containerPort: 8001 },
+    { name: 'web', containerPort: 8000 },
+    { name: 'admin', containerPort: 9000 },
+  ]);
+  expect(find('Service', 'weir').spec.ports).toEqual([
+    { name: hashed, port: 8001, targetPort: container.ports[0].name },
+    { name: 'web', port: 80, targetPort: 'web' },
+  ]);
+  expect(find('Service', 'weir-admin').spec.ports).toEqual([
+    { name: 'admin', port: 9000, targetPort: 'admin' },
+  ]);
+  expect(container.readinessProbe.httpGet).toEqual({ path: '/readyz', port: 9000 });
+  expect(find('Ingress').spec.rules[0].http.paths[0].backend.service.port).toEqual({ name: 'web' });
+  expect(find('NetworkPolicy').spec.ingress[0]).toEqual({ ports: [{ port: hashed }, { port: 'web' }] });
+});
+
+test('the role covers only the overrides, which the chart leaves empty', async () => {
+  const { find, config } = await render();
+  const { configMap } = (await config()).admin;
+  expect(find('Role').rules).toEqual([
+    {
+      apiGroups: [''],
+      resources: ['configmaps'],
+      resourceNames: [configMap],
+      verbs: ['get', 'list', 'watch', 'update'],
+    },
+  ]);
+  expect(find('ConfigMap', configMap)).not.toHaveProperty('data');
+});
+
+test.each([
+  ['pollers', 2],
+  ['admin.port', 9000],
+  ['admin.host', '::'],
+  ['connectors.http.port', 8000],
+  ['connectors.http.host', '::'],
+  ['connectors.http.maxConnections', 10],
+  ['executor.maxThreads', 1000000],
+  ['upstreams.app.maxConcurrency', 10],
+  ['routes.app.upstream', 'app'],
+  ['log.level', 'debug'],
+])('a change of %s rolls the pods only if Weir cannot reload it', async (key, value) => {
+  const [before, after] = await Promise.all([render(), render({}, '--set', `config.${key}=${value}`)]);
+  expect(await after.config()).toHaveProperty(key, value);
+  expect(JSON.stringify(before.template) !== JSON.stringify(after.template)).toBe(
+    needsRestart(key.split('.')),
+  );
+});
+
+test.each([
+  [{ config: { routes: { up: { path: '/up', respond: {} } } } }, ['app', 'up']],
+  [{ config: { routes: { api: { path: '/api', upstream: 'app' } } } }, ['api']],
+  [{ config: { routes: { rest: { respond: { status: 404 } } } } }, ['rest']],
+  [{ upstream: '', config: { upstreams: { shop: { targets: 'shop:80' } } } }, ['shop']],
+])('a route is added only where one is missing: %j', async (values, routes) => {
+  expect(Object.keys((await (await render(values)).config()).routes)).toEqual(routes);
+});
+
+test('the autoscalers take their targets from the command line, and may leave CPU out', async () => {
+  const flags = ['--set', 'autoscaling.targetDemand=0.55,autoscaling.targetCPU=0'];
+  const { metrics } = (await renderValid({ autoscaling: hpa }, ...flags)).find(
+    'HorizontalPodAutoscaler',
+  ).spec;
+  const { triggers } = (await renderValid({ autoscaling: keda }, ...flags)).find('ScaledObject').spec;
+  const [rule] = parse(read('examples/autoscaling/prometheus-adapter.yaml')).rules.custom;
+  expect(metrics).toMatchObject([
+    { pods: { metric: { name: rule.name.as }, target: { averageValue: '550m' } } },
+  ]);
+  expect(triggers).toMatchObject([{ metadata: { threshold: '0.55' } }]);
+});
+
+test('the example for the service behind is a valid ScaledObject', async () => {
+  await expect(
+    validate(parse(read('examples/autoscaling/upstream-scaled-object.yaml'))),
+  ).resolves.toBeUndefined();
+});
+
+test('the dashboard and the alerts arrive unchanged', async () => {
+  const { find } = await render({ dashboard: on, prometheusRule: on });
+  const dashboard = find('ConfigMap', 'weir-dashboard').data['weir.json'];
+  expect(JSON.parse(dashboard)).toEqual(JSON.parse(read('charts/weir/files/dashboard.json')));
+  expect(find('PrometheusRule').spec).toEqual(parse(read('charts/weir/files/alerts.yaml')));
+});
+
+test('long names stay distinct and within 63 characters', async () => {
+  const { objects } = await renderValid({ dashboard: on, fullnameOverride: 'a'.repeat(70) });
+  expect(new Set(objects.map(({ kind, metadata }) => kind + metadata.name)).size).toBe(objects.length);
+  expect(Math.max(...objects.map(({ metadata }) => metadata.name.length))).toBe(63);
+});
+
+test.each(['kubernetes', 'autoscaling'])('the values in docs/%s.md render', async (page) => {
+  for (const [, yaml] of read(`docs/${page}.md`).matchAll(/```yaml\n(.*?)```/gs)) {
+    const values = parse(yaml);
+    await renderValid(values.config ? { ...values, upstream: '' } : values);
+  }
+});
