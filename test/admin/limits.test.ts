@@ -199,7 +199,7 @@ test('the OpenAPI document describes what is answered and accepted', async () =>
     const name = paths[path].get.responses[200].content['application/json'].schema.$ref.split('/').at(-1);
     expect(errorsOf(name, await admin.get(path)), path).toBeNull();
   }
-  expect(paths['/v1/limits'].patch.parameters.map(({ name }) => name)).toEqual(['ttl', 'If-Match']);
+  expect(paths['/v1/limits'].patch.parameters.map(({ name }) => name)).toEqual(['ttl', 'scope', 'If-Match']);
   expect(errorsOf('LimitsPatch', (await limits()).effective)).toBeNull();
   expect(errorsOf('LimitsPatch', threads(null))).toBeNull();
   expect(errorsOf('LimitsPatch', { connectors: { http: { port: 1 } } })).not.toBeNull();
