@@ -30,7 +30,7 @@ const values = z.strictObject({
     pullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']),
     pullSecrets: namedItems,
   }),
-  upstream: textOrNone(/(http:\/\/)?(\[[0-9a-fA-F:.]+\]|[^\s/?#@:]+)(:[1-9]\d{0,4})?\/?/),
+  upstream: text,
   config: fields,
   replicas: whole(0),
   resources: z.strictObject({ requests: scalars, limits: scalars }).optional(),

@@ -211,6 +211,7 @@ test.each([
 test.each([
   [{ config: { routes: { up: { path: '/up', respond: {} } } } }, ['app', 'up']],
   [{ config: { routes: { api: { path: '/api', upstream: 'app' } } } }, ['api']],
+  [{ config: { routes: { removed: null } } }, ['app']],
   [{ config: { routes: { rest: { respond: { status: 404 } } } } }, ['rest']],
   [{ upstream: '', config: { upstreams: { shop: { targets: 'shop:80' } } } }, ['shop']],
 ])('a route is added only where one is missing: %j', async (values, routes) => {

@@ -6,13 +6,13 @@
   {{- fail "there is nothing to serve: set upstream to a URL, or give config.routes" -}}
 {{- end -}}
 {{- range $name, $upstream := $config.upstreams -}}
-  {{- if not ($upstream | default dict).targets -}}
+  {{- if not $upstream.targets -}}
     {{- fail (printf "config.upstreams.%s.targets is required" $name) -}}
   {{- end -}}
 {{- end -}}
 {{- range $name, $route := $config.routes -}}
   {{- $handlers := 0 -}}
-  {{- range pick ($route | default dict) "upstream" "respond" "redirect" -}}
+  {{- range pick $route "upstream" "respond" "redirect" -}}
     {{- $handlers = add $handlers (kindIs "invalid" . | ternary 0 1) -}}
   {{- end -}}
   {{- if ne $handlers 1 -}}

@@ -9,15 +9,24 @@
 {{- $upstreams := $config.upstreams | default dict -}}
 {{- $routes := $config.routes | default dict -}}
 
+{{/* Null is how a later values file removes an entry. */}}
+{{- range $entries := list $upstreams $routes -}}
+  {{- range $name, $entry := $entries -}}
+    {{- if kindIs "invalid" $entry -}}
+      {{- $_ := unset $entries $name -}}
+    {{- end -}}
+  {{- end -}}
+{{- end -}}
+
 {{- with .Values.upstream -}}
+  {{- if not (regexMatch `^(http://)?(\[[0-9a-fA-F:.]+\]|[^\s/?#@:]+)(:[1-9]\d{0,4})?/?$` .) -}}
+    {{- fail "upstream must look like http://app:3000: plain HTTP, with no path, user name or password" -}}
+  {{- end -}}
   {{- $app := $upstreams.app | default dict -}}
   {{- if $app.targets -}}
     {{- fail "set either upstream or config.upstreams.app.targets, not both" -}}
   {{- end -}}
   {{- $_ := set $upstreams "app" (set $app "targets" (list .)) -}}
-{{- end -}}
-
-{{- if .Values.upstream -}}
   {{- $isSettled := hasKey $routes "app" -}}
   {{- range $routes -}}
     {{- $takesAll := and (not .host) (not .methods) (eq (.path | default "/") "/") -}}
@@ -26,7 +35,9 @@
   {{- if not $isSettled -}}
     {{- $_ := set $routes "app" (dict "upstream" "app") -}}
   {{- end -}}
-{{- else if and (not $routes) (eq (len $upstreams) 1) -}}
+{{- end -}}
+
+{{- if and (not $routes) (eq (len $upstreams) 1) -}}
   {{- $only := first (keys $upstreams) -}}
   {{- $_ := set $routes $only (dict "upstream" $only) -}}
 {{- end -}}
