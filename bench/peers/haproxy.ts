@@ -1,15 +1,23 @@
 // HAProxy with one thread, sharing its upstream connections between clients as the others do.
-// One buffer holds a whole 100 KB response.
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';
 import type { Peer } from './peer.ts';
 
-export const haproxy: Peer = ({ port, upstream }) => {
-  const config: string = `
+/** Further settings for each section, and for the server line. */
+interface Tuning {
+  global?: string;
+  proxy?: string;
+  server?: string;
+}
+
+export const haproxy =
+  ({ global = '', proxy = '', server = '' }: Tuning = {}): Peer =>
+  ({ port, upstream }) => {
+    const config: string = `
 global
   nbthread 1
   maxconn 4096
-  tune.bufsize 131072
+  ${global}
 defaults
   mode http
   timeout connect 2s
@@ -24,7 +32,8 @@ listen proxy
   http-request set-header X-Forwarded-Host %[req.fhdr(host)]
   http-request set-header X-Request-Id %[unique-id]
   http-response set-header X-Request-Id %[unique-id]
-  server app ${upstream.host}
+  ${proxy}
+  server app ${upstream.host} ${server}
 `;
-  return ['haproxy', '-db', '-f', writeScratch('haproxy.cfg', config)];
-};
+    return ['haproxy', '-db', '-f', writeScratch(`haproxy-${port}.cfg`, config)];
+  };

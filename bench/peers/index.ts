@@ -9,7 +9,7 @@ const compared: Record<string, Peer> = {
   weir: weir(),
   nginx: nginx(LARGE_BUFFERS),
   'nginx-stock': nginx(''),
-  haproxy,
+  haproxy: haproxy(),
   fastify,
 };
 

@@ -4,26 +4,14 @@ import { now } from '../io/clock.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
 import { Doorbells } from './doorbells.ts';
 import { type Bell, Ledger, type Rejection } from './ledger.ts';
-
-export interface Waiter {
-  /** The waiter now holds a permit, and owes the gate a `leave`. */
-  onAdmitted(): void;
-}
-
-/** A waiter's place in a gate's line. */
-export interface Place {
-  readonly waiter: Waiter;
-  readonly since: number;
-  previous: Place | undefined;
-  next: Place | undefined;
-}
+import { Line, type Place, type Waiter } from './line.ts';
+import { PRIORITIES } from './priority.ts';
 
 export class Gate {
   private readonly ledger: Ledger;
   private readonly poller: number;
   private readonly gatesWithWaiters: Set<Gate>;
-  private first: Place | undefined = undefined;
-  private last: Place | undefined = undefined;
+  private readonly lines = PRIORITIES.map((_, rank) => new Line(rank));
 
   constructor(ledger: Ledger, poller: number, gatesWithWaiters: Set<Gate>) {
     this.ledger = ledger;
@@ -49,41 +37,55 @@ export class Gate {
     this.ledger.release(this.poller, time);
   }
 
-  /** Joins the line, unless it is full. */
-  tryWait(waiter: Waiter): Place | undefined {
+  /** Joins the line of this rank, unless the queue is full. */
+  tryWait(waiter: Waiter, rank: number): Place | undefined {
+    const line = this.lines[rank]!;
     const since = now();
-    if (!this.ledger.tryEnqueue(this.poller, this.first?.since ?? since)) return undefined;
-    const place: Place = { waiter, since, previous: this.last, next: undefined };
-    if (this.last) this.last.next = place;
-    else this.first = place;
-    this.last = place;
+    if (!this.ledger.tryEnqueue(this.poller, rank, line.oldest?.since ?? since)) return undefined;
     this.gatesWithWaiters.add(this);
-    return place;
+    return line.join(waiter, since);
   }
 
   withdraw(place: Place): void {
-    this.unlink(place);
-    this.ledger.withdraw(this.poller, this.first?.since ?? 0);
+    const { line } = place;
+    line.remove(place);
+    this.ledger.withdraw(this.poller, line.rank, line.oldestSince);
   }
 
   countRejection(rejection: Rejection): void {
     this.ledger.countRejection(rejection);
   }
 
-  admitGranted(): void {
-    while (this.first && this.ledger.tryCollect(this.poller, this.first.next?.since ?? 0)) {
-      const { waiter } = this.first;
-      this.unlink(this.first);
-      waiter.onAdmitted();
+  /** Tells waiters what the ledger has decided for them. */
+  settle(time: number): void {
+    for (const line of this.lines) {
+      this.shedStale(line, time);
+      this.passNews(line);
+    }
+    if (this.lines.every((line) => !line.oldest)) this.gatesWithWaiters.delete(this);
+  }
+
+  private shedStale(line: Line, time: number): void {
+    const cutoff = time - this.ledger.patienceOf(line.rank);
+    while (line.oldest && line.oldest.since < cutoff) {
+      const { waiter } = line.oldest;
+      this.withdraw(line.oldest);
+      waiter.onDismissed('shed');
     }
   }
 
-  private unlink({ previous, next }: Place): void {
-    if (previous) previous.next = next;
-    else this.first = next;
-    if (next) next.previous = previous;
-    else this.last = previous;
-    if (!this.first) this.gatesWithWaiters.delete(this);
+  private passNews(line: Line): void {
+    const { ledger, poller } = this;
+    while (line.oldest && line.newest) {
+      const news = ledger.collect(poller, line.rank);
+      if (!news) return;
+      // One end of the line is served and the other gives way. A standing queue swaps them.
+      const place = (news === 'granted') === ledger.isStanding ? line.newest : line.oldest;
+      line.remove(place);
+      ledger.setOldest(poller, line.rank, line.oldestSince);
+      if (news === 'granted') place.waiter.onAdmitted();
+      else place.waiter.onDismissed(news);
+    }
   }
 }
 
@@ -110,6 +112,10 @@ export class Gatekeeper implements Bell, TurnTask {
   }
 
   onTurnEnd(): void {
-    for (const gate of this.gatesWithWaiters) gate.admitGranted();
+    this.sweep(now());
+  }
+
+  sweep(time: number): void {
+    for (const gate of this.gatesWithWaiters) gate.settle(time);
   }
 }

@@ -1,25 +1,29 @@
 // The books of one limit with its queue, in memory that every thread shares. Connections, executor
-// slots and upstream bulkheads are all kept this way.
+// slots and upstream bulkheads are all kept this way. The queue has a lane for each poller and priority.
 //
 // Invariants, outside the lock:
 // - A permit is issued only while busy < limit. Lowering the limit takes none back.
 // - queued > 0 only while busy >= limit: a freed permit is granted to a waiter at once, so that no
 //   newcomer can take it first.
-// - busy and queued are the sums of the pollers' HELD and WAITING. HELD includes grants not yet collected.
+// - A lane's waiters number WAITING + GRANTED + DISPLACED. The last two have yet to be told.
+// - busy is the sum of the pollers' permits, grants included, and queued the sum of WAITING.
 
 import { now } from '../io/clock.ts';
 import { Lock } from './lock.ts';
+import { CRITICAL, LOW, PRIORITIES } from './priority.ts';
 
 export const REJECTIONS = ['full', 'timeout', 'shutdown'] as const;
 export type Rejection = (typeof REJECTIONS)[number];
 
 export interface LedgerReading {
   limit: number;
-  capacity: number;
   busy: number;
   queued: number;
   /** The time integral of busy + queued. */
   demandSeconds: number;
+  /** Permits given back so far, and requests that left the queue without one or never got into it. */
+  served: number;
+  lost: number;
   rejected: Record<Rejection, number>;
 }
 
@@ -34,29 +38,41 @@ const BUSY = 3;
 const QUEUED = 4;
 const DEMAND = 5;
 const DEMAND_AT = 6;
-const REJECTED = 7;
+const SERVED = 7;
+const LOST = 8;
+const IS_STANDING = 9;
+const PATIENCE = 10;
+const QUEUED_BY_RANK = 11;
+const REJECTED = QUEUED_BY_RANK + PRIORITIES.length;
 const FIRST_ACCOUNT = REJECTED + REJECTIONS.length;
 
-// Each poller's account.
-const HELD = 0;
-const WAITING = 1;
-const GRANTED = 2;
+// Each poller's account is its permits, then its lanes.
+const WAITING = 0;
+const GRANTED = 1;
+const DISPLACED = 2;
 const OLDEST_SINCE = 3;
-const ACCOUNT_SIZE = 4;
+const LANE_SIZE = 4;
+const ACCOUNT_SIZE = 1 + PRIORITIES.length * LANE_SIZE;
+
+/** How much longer a normal request may wait in a standing queue while there are low ones to refuse. */
+const NORMAL_PATIENCE = 3;
+const NOBODY = -1;
 
 export class Ledger {
   readonly memory: SharedArrayBuffer;
   private readonly cells: Float64Array;
+  private readonly pollers: number;
   private readonly lock: Lock;
   private readonly bell: Bell;
 
   static allocate(pollers: number): SharedArrayBuffer {
-    return new SharedArrayBuffer(accountOf(pollers) * Float64Array.BYTES_PER_ELEMENT);
+    return new SharedArrayBuffer(permitsOf(pollers) * Float64Array.BYTES_PER_ELEMENT);
   }
 
   constructor(memory: SharedArrayBuffer, bell: Bell) {
     this.memory = memory;
     this.cells = new Float64Array(memory);
+    this.pollers = (this.cells.length - FIRST_ACCOUNT) / ACCOUNT_SIZE;
     this.lock = new Lock(memory);
     this.bell = bell;
   }
@@ -71,6 +87,20 @@ export class Ledger {
     return this.cells[QUEUED]!;
   }
 
+  /** The queue has stopped emptying, and serves the newest first. */
+  get isStanding(): boolean {
+    return this.cells[IS_STANDING] === 1;
+  }
+
+  /** How long a waiter of this rank may wait before it is shed. */
+  patienceOf(rank: number): number {
+    const patience = this.cells[PATIENCE]!;
+    if (patience === 0 || rank === CRITICAL) return Infinity;
+    return rank !== LOW && this.cells[QUEUED_BY_RANK + LOW]! > 0 ? NORMAL_PATIENCE * patience : patience;
+  }
+
+  // The main thread's side.
+
   resize(limit: number, capacity: number): void {
     this.lock.acquire();
     this.cells[LIMIT] = limit;
@@ -78,68 +108,10 @@ export class Ledger {
     this.grantAndUnlock();
   }
 
-  tryAcquire(poller: number, time: number): boolean {
-    const { cells } = this;
-    this.lock.acquire();
-    const isFree = cells[BUSY]! < cells[LIMIT]!;
-    if (isFree) this.changeHeld(accountOf(poller), 1, time);
-    this.lock.release();
-    return isFree;
-  }
-
-  release(poller: number, time: number): void {
-    this.lock.acquire();
-    this.changeHeld(accountOf(poller), -1, time);
-    this.grantAndUnlock();
-  }
-
-  /** False if the queue is full. `oldestSince` is when this poller's first waiter began to wait. */
-  tryEnqueue(poller: number, oldestSince: number): boolean {
-    const { cells } = this;
-    const account = accountOf(poller);
-    this.lock.acquire();
-    const hasRoom = cells[QUEUED]! < cells[CAPACITY]! || cells[BUSY]! < cells[LIMIT]!;
-    if (hasRoom) {
-      this.changeWaiting(account, 1, now());
-      cells[account + OLDEST_SINCE] = oldestSince;
-    }
-    this.grantAndUnlock();
-    return hasRoom;
-  }
-
-  /** One of this poller's waiters gives up. If all had been granted a permit, one permit moves on. */
-  withdraw(poller: number, oldestSince: number): void {
-    const { cells } = this;
-    const account = accountOf(poller);
-    this.lock.acquire();
-    if (cells[account + WAITING]! > 0) {
-      this.changeWaiting(account, -1, now());
-    } else {
-      cells[account + GRANTED]!--;
-      this.changeHeld(account, -1, now());
-    }
-    cells[account + OLDEST_SINCE] = oldestSince;
-    this.grantAndUnlock();
-  }
-
-  /** Takes one permit granted to this poller's first waiter. `nextSince` is when its second began to wait. */
-  tryCollect(poller: number, nextSince: number): boolean {
-    const { cells } = this;
-    const account = accountOf(poller);
-    this.lock.acquire();
-    const isGranted = cells[account + GRANTED]! > 0;
-    if (isGranted) {
-      cells[account + GRANTED]!--;
-      cells[account + OLDEST_SINCE] = nextSince;
-    }
-    this.lock.release();
-    return isGranted;
-  }
-
-  countRejection(rejection: Rejection): void {
-    this.lock.acquire();
-    this.cells[REJECTED + REJECTIONS.indexOf(rejection)]!++;
-    this.lock.release();
+  /** A patience of 0 sheds nobody. */
+  setDiscipline(isStanding: boolean, patience: number): void {
+    this.cells[IS_STANDING] = Number(isStanding);
+    this.cells[PATIENCE] = patience;
   }
 
   read(): LedgerReading {
@@ -150,55 +122,153 @@ export class Ledger {
     const rejected = REJECTIONS.map((rejection, index) => [rejection, cells[REJECTED + index]!]);
     return {
       limit: cells[LIMIT]!,
-      capacity: cells[CAPACITY]!,
       busy: cells[BUSY]!,
       queued: cells[QUEUED]!,
       demandSeconds: cells[DEMAND]! / 1000,
+      served: cells[SERVED]!,
+      lost: cells[LOST]!,
       rejected: Object.fromEntries(rejected),
     };
   }
 
+  // A poller's side. Each `since` is when the oldest waiter left in that lane began to wait.
+
+  tryAcquire(poller: number, time: number): boolean {
+    const { cells } = this;
+    this.lock.acquire();
+    const isFree = cells[BUSY]! < cells[LIMIT]!;
+    if (isFree) {
+      this.accrueDemand(time);
+      this.changePermits(poller, 1);
+    }
+    this.lock.release();
+    return isFree;
+  }
+
+  release(poller: number, time: number): void {
+    this.lock.acquire();
+    this.accrueDemand(time);
+    this.changePermits(poller, -1);
+    this.cells[SERVED]!++;
+    this.grantAndUnlock();
+  }
+
+  /** False if the queue is full and has nobody who must give way. */
+  tryEnqueue(poller: number, rank: number, since: number): boolean {
+    const { cells } = this;
+    this.lock.acquire();
+    this.accrueDemand(now());
+    const isFull = cells[QUEUED]! >= cells[CAPACITY]! && cells[BUSY]! >= cells[LIMIT]!;
+    const hasPlace = !isFull || this.tryDisplaceFor(rank);
+    if (isFull) cells[LOST]!++;
+    if (hasPlace) {
+      this.changeWaiting(poller, rank, 1);
+      cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+    }
+    this.grantAndUnlock();
+    return hasPlace;
+  }
+
+  /** A waiter gives up. If all in its lane had been granted a permit, one permit moves on. */
+  withdraw(poller: number, rank: number, since: number): void {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    this.lock.acquire();
+    this.accrueDemand(now());
+    if (cells[lane + DISPLACED]! > 0) {
+      cells[lane + DISPLACED]!--;
+    } else if (cells[lane + WAITING]! > 0) {
+      this.changeWaiting(poller, rank, -1);
+      cells[LOST]!++;
+    } else {
+      cells[lane + GRANTED]!--;
+      this.changePermits(poller, -1);
+    }
+    cells[lane + OLDEST_SINCE] = since;
+    this.grantAndUnlock();
+  }
+
+  /** Takes one piece of news for a waiter in this lane, if there is any. */
+  collect(poller: number, rank: number): 'granted' | 'displaced' | undefined {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    this.lock.acquire();
+    const news =
+      cells[lane + GRANTED]! > 0 ? 'granted' : cells[lane + DISPLACED]! > 0 ? 'displaced' : undefined;
+    if (news) cells[lane + (news === 'granted' ? GRANTED : DISPLACED)]!--;
+    this.lock.release();
+    return news;
+  }
+
+  /** Needs no lock: only this poller writes the cell, and a stale value only swaps two neighbours. */
+  setOldest(poller: number, rank: number, since: number): void {
+    this.cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+  }
+
+  countRejection(rejection: Rejection): void {
+    this.lock.acquire();
+    this.cells[REJECTED + REJECTIONS.indexOf(rejection)]!++;
+    this.lock.release();
+  }
+
   private grantAndUnlock(): void {
     const { cells } = this;
-    while (cells[QUEUED]! > 0 && cells[BUSY]! < cells[LIMIT]!) {
-      const account = this.nextInLine();
-      cells[QUEUED]!--;
-      cells[account + WAITING]!--;
-      cells[BUSY]!++;
-      cells[account + HELD]!++;
-      if (++cells[account + GRANTED]! === 1) this.bell.ring((account - FIRST_ACCOUNT) / ACCOUNT_SIZE);
+    for (let rank = CRITICAL; cells[QUEUED]! > 0 && cells[BUSY]! < cells[LIMIT]! && rank <= LOW; ) {
+      const poller = this.nextInLine(rank);
+      if (poller === NOBODY) {
+        rank++;
+        continue;
+      }
+      this.changeWaiting(poller, rank, -1);
+      this.changePermits(poller, 1);
+      if (++cells[laneOf(poller, rank) + GRANTED]! === 1) this.bell.ring(poller);
     }
     this.lock.release();
   }
 
+  /** The lowest priority gives way to a higher one and, in a standing queue, the old to the new. */
+  private tryDisplaceFor(rank: number): boolean {
+    const highest = this.isStanding && rank !== CRITICAL ? rank : rank + 1;
+    for (let victim = LOW; victim >= highest; victim--) {
+      const poller = this.nextInLine(victim);
+      if (poller === NOBODY) continue;
+      this.changeWaiting(poller, victim, -1);
+      this.cells[laneOf(poller, victim) + DISPLACED]!++;
+      this.bell.ring(poller);
+      return true;
+    }
+    return false;
+  }
+
   /**
-   * The poller whose waiter is oldest. One with grants to collect has yet to say how old its next
-   * waiter is, so it yields to the others, which also keeps a stuck poller from hoarding permits.
+   * The poller whose waiter of this rank is oldest. One with grants to collect has yet to say how old its
+   * next waiter is, so it yields to the others, which also keeps a stuck poller from hoarding permits.
    */
-  private nextInLine(): number {
-    const { cells } = this;
-    let best = 0;
-    for (let account = FIRST_ACCOUNT; account < cells.length; account += ACCOUNT_SIZE) {
-      if (cells[account + WAITING] === 0) continue;
-      const lead =
-        best === 0 ||
-        cells[best + GRANTED]! - cells[account + GRANTED]! ||
-        cells[best + OLDEST_SINCE]! - cells[account + OLDEST_SINCE]!;
-      if (lead === true || lead > 0) best = account;
+  private nextInLine(rank: number): number {
+    let best = NOBODY;
+    for (let poller = 0; poller < this.pollers; poller++) {
+      const lane = laneOf(poller, rank);
+      if (this.cells[lane + WAITING] === 0) continue;
+      if (best === NOBODY || this.isAhead(lane, laneOf(best, rank))) best = poller;
     }
     return best;
   }
 
-  private changeHeld(account: number, change: number, time: number): void {
-    this.accrueDemand(time);
-    this.cells[BUSY]! += change;
-    this.cells[account + HELD]! += change;
+  private isAhead(lane: number, other: number): boolean {
+    const { cells } = this;
+    const field = cells[lane + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
+    return cells[lane + field]! < cells[other + field]!;
   }
 
-  private changeWaiting(account: number, change: number, time: number): void {
-    this.accrueDemand(time);
+  private changePermits(poller: number, change: number): void {
+    this.cells[BUSY]! += change;
+    this.cells[permitsOf(poller)]! += change;
+  }
+
+  private changeWaiting(poller: number, rank: number, change: number): void {
     this.cells[QUEUED]! += change;
-    this.cells[account + WAITING]! += change;
+    this.cells[QUEUED_BY_RANK + rank]! += change;
+    this.cells[laneOf(poller, rank) + WAITING]! += change;
   }
 
   private accrueDemand(time: number): void {
@@ -210,6 +280,10 @@ export class Ledger {
   }
 }
 
-function accountOf(poller: number): number {
+function permitsOf(poller: number): number {
   return FIRST_ACCOUNT + poller * ACCOUNT_SIZE;
+}
+
+function laneOf(poller: number, rank: number): number {
+  return permitsOf(poller) + 1 + rank * LANE_SIZE;
 }

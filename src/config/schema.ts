@@ -62,6 +62,13 @@ const executor = z.strictObject({
     .describe('Requests in progress at once. Each holds a slot, not a system thread.'),
   maxQueueSize: queueSize.prefault(1024).describe('Requests that wait for a slot. The rest get 503.'),
   queueTimeout: timeout.prefault('30s').describe('How long a request waits for a slot before it gets 503.'),
+  adaptive: z
+    .boolean()
+    .prefault(false)
+    .describe(
+      "Learn each upstream's limit from its latency and failures, and shed a queue that has stopped emptying.",
+    ),
+  minSpareThreads: count({ min: 1 }).prefault(10).describe('The least that an adaptive limit may shrink to.'),
 });
 
 const upstream = z.strictObject({
@@ -72,6 +79,7 @@ const upstream = z.strictObject({
     .boolean()
     .prefault(true)
     .describe("Send the client's `Host`. If false, send the target's own."),
+  adaptive: z.boolean().optional().describe('Overrides `executor.adaptive` for this upstream.'),
   maxConcurrency: limit.prefault(-1).describe('Requests that this upstream is sent at once.'),
   maxQueueSize: queueSize
     .prefault(1024)
@@ -119,6 +127,10 @@ const route = z.strictObject({
     .boolean()
     .prefault(false)
     .describe("Remove `path` from the request's path, and put it back in the upstream's redirects."),
+  priority: z
+    .enum(['critical', 'normal', 'low'])
+    .prefault('normal')
+    .describe('In a queue, `critical` is served first and `low` refused first.'),
   async: z
     .boolean()
     .optional()

@@ -2,8 +2,10 @@
 // maxConnections wait here, unread, and those beyond acceptCount are turned away.
 
 import type { Socket } from 'node:net';
-import type { Gate, Place } from '../admission/gate.ts';
+import type { Gate } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
+import type { Place } from '../admission/line.ts';
+import { NORMAL } from '../admission/priority.ts';
 import type { ConnectorConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
 import { stampResponse } from '../exchange/local-response.ts';
@@ -54,12 +56,19 @@ export class AcceptQueue {
       this.connector.admit(socket);
       return;
     }
-    const place = this.gate.tryWait({
-      onAdmitted: (): void => {
-        this.waiting.delete(socket);
-        this.connector.admit(socket);
+    const place = this.gate.tryWait(
+      {
+        onAdmitted: (): void => {
+          this.waiting.delete(socket);
+          this.connector.admit(socket);
+        },
+        onDismissed: (): void => {
+          this.waiting.delete(socket);
+          this.refuse(socket, 'full');
+        },
       },
-    });
+      NORMAL,
+    );
     if (place) this.waiting.set(socket, { place, configAtStart: this.connector.config });
     else this.refuse(socket, 'full');
   }

@@ -142,6 +142,7 @@ export class Lifecycle {
       this.pollers.each((poller) => poller.stop()),
     );
     await this.pollers.terminate();
+    this.shared.shutGates();
     this.state = 'stopped';
     if (wasRunning) this.log.info({ complete }, 'stopped');
     await this.output.flush();

@@ -3,6 +3,7 @@
 import { Doorbells } from '../admission/doorbells.ts';
 import { Ledger } from '../admission/ledger.ts';
 import type { Config } from '../config/schema.ts';
+import { type Books, Governor } from '../overload/governor.ts';
 import type { PollerMemory, Settings } from '../poller/protocol.ts';
 import {
   allocateRows,
@@ -15,12 +16,6 @@ import {
 import type { LogBudget } from '../telemetry/log-budget.ts';
 import { mapValues } from './records.ts';
 
-/** A limit with the counters that go with it, a row for each poller. */
-export interface Books {
-  ledger: Ledger;
-  rows: Row[];
-}
-
 export class SharedState {
   readonly logBudget: LogBudget;
   readonly vitals: Row[];
@@ -32,6 +27,7 @@ export class SharedState {
 
   private readonly pollers: number;
   private readonly doorbells: SharedArrayBuffer;
+  private readonly governor: Governor;
   private isShut = false;
 
   constructor(config: Config, pollers: number, logBudget: LogBudget) {
@@ -41,6 +37,7 @@ export class SharedState {
     this.vitals = allocateRows(PollerRow, pollers);
     this.unrouted = allocateRows(RouteRow, pollers);
     this.executor = { ledger: this.newLedger(), rows: allocateRows(ExecutorRow, pollers) };
+    this.governor = new Governor(this.executor.ledger);
     this.connectors = mapValues(config.connectors, () => this.newLedger());
     this.allocate(config);
   }
@@ -58,9 +55,7 @@ export class SharedState {
   applyLimits({ executor, connectors, upstreams }: Settings, paused: ReadonlySet<string>): void {
     if (this.isShut) return;
     this.executor.ledger.resize(executor.maxThreads, executor.maxQueueSize);
-    for (const [name, { maxConcurrency, maxQueueSize }] of Object.entries(upstreams)) {
-      this.upstreams[name]!.ledger.resize(maxConcurrency, maxQueueSize);
-    }
+    this.governor.configure(executor, upstreams, this.upstreams);
     for (const [name, { maxConnections, acceptCount }] of Object.entries(connectors)) {
       this.connectors[name]!.resize(paused.has(name) ? 0 : maxConnections, acceptCount);
     }
@@ -69,6 +64,7 @@ export class SharedState {
   /** From now on a freed slot or connection admits nobody. */
   shutGates(): void {
     this.isShut = true;
+    this.governor.stop();
     for (const ledger of [this.executor.ledger, ...Object.values(this.connectors)])
       ledger.resize(0, Infinity);
   }

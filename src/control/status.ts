@@ -3,10 +3,10 @@
 import { hostname } from 'node:os';
 import type { LedgerReading } from '../admission/ledger.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
+import type { Books } from '../overload/governor.ts';
 import { ExecutorRow, total, UpstreamRow } from '../telemetry/counters.ts';
 import type { Lifecycle, State } from './lifecycle.ts';
 import { mapValues } from './records.ts';
-import type { Books } from './shared-state.ts';
 import { VERSION } from './version.ts';
 
 type Rejected = LedgerReading['rejected'];
@@ -18,6 +18,7 @@ export interface ExecutorStatus {
   maxQueueSize: number;
   streams: number;
   saturation: number;
+  standingQueue: boolean;
   rejected: Rejected;
 }
 
@@ -32,7 +33,11 @@ export interface ConnectorStatus {
 
 export interface UpstreamStatus {
   inFlight: number;
+  /** The adaptive limit if there is one, otherwise maxConcurrency. */
   limit: number;
+  adaptive: boolean;
+  /** Its queue has stopped emptying, and serves the newest first. */
+  standingQueue: boolean;
   queued: number;
   maxQueueSize: number;
   connections: number;
@@ -73,7 +78,10 @@ export function statusOf(lifecycle: Lifecycle): Status {
       };
     }),
     upstreams: mapValues(config.upstreams, (upstream, name) =>
-      upstreamStatus(upstream, shared.upstreams[name]!),
+      upstreamStatus(
+        { ...upstream, adaptive: upstream.adaptive ?? config.executor.adaptive },
+        shared.upstreams[name]!,
+      ),
     ),
     pollers: pollers.threads.map(({ utilization, isStuck }) => ({ utilization, stuck: isStuck })),
   };
@@ -84,14 +92,25 @@ function executorStatus({ config, shared }: Lifecycle): ExecutorStatus {
   const { maxThreads, maxQueueSize } = config.executor;
   const streams = total(shared.executor.rows, ExecutorRow.streams);
   const saturation = maxThreads === -1 ? 0 : (busy + queued) / maxThreads;
-  return { busy, maxThreads, queued, maxQueueSize, streams, saturation, rejected };
+  return {
+    busy,
+    maxThreads,
+    queued,
+    maxQueueSize,
+    streams,
+    saturation,
+    standingQueue: shared.executor.ledger.isStanding,
+    rejected,
+  };
 }
 
 function upstreamStatus(config: UpstreamConfig, { ledger, rows }: Books): UpstreamStatus {
-  const { queued, demandSeconds, rejected } = ledger.read();
+  const { limit, queued, demandSeconds, rejected } = ledger.read();
   return {
     inFlight: total(rows, UpstreamRow.inFlight),
-    limit: config.maxConcurrency,
+    limit: limit === Infinity ? -1 : limit,
+    adaptive: config.adaptive === true,
+    standingQueue: ledger.isStanding,
     queued,
     maxQueueSize: config.maxQueueSize,
     connections: total(rows, UpstreamRow.connections),

@@ -25,6 +25,7 @@ const REFUSALS = {
   accept_queue_timeout: [503, OVERLOAD, 'The connection waited too long in the accept queue.'],
   queue_full: [503, OVERLOAD, 'Every slot is busy and the queue is full.'],
   queue_timeout: [503, OVERLOAD, 'The request waited too long in the queue.'],
+  overloaded: [503, OVERLOAD, 'The queue has stopped emptying, so the request could not be served in time.'],
   shutdown: [503, 'destination_unavailable', 'The gateway is shutting down.'],
 
   upstream_refused: [502, 'connection_refused', 'The upstream refused the connection.'],

@@ -1,8 +1,9 @@
 // One request's way through the executor: when it asks for a slot, how long it waits, and when it
 // gives the slot back. The handler's bulkhead comes first, so that waiting for it costs no slot.
 
-import type { Gate, Place, Waiter } from '../admission/gate.ts';
+import type { Gate } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
+import type { Place, Waiter } from '../admission/line.ts';
 import type { ExecutorConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
 import type { Exchange, Failure } from '../exchange/exchange.ts';
@@ -22,6 +23,8 @@ export interface Work {
   readonly handler: Handler;
   /** True gives the slot back at the response head, false never early. */
   readonly async: boolean | undefined;
+  /** Of its priority. */
+  readonly rank: number;
 }
 
 /** A request that has waited on its client for longer than this, in all, gives its slot back. */
@@ -30,6 +33,7 @@ const CLIENT_PATIENCE = 1000;
 const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
   queue_full: 'full',
   queue_timeout: 'timeout',
+  overloaded: 'timeout',
   shutdown: 'shutdown',
 };
 
@@ -69,6 +73,11 @@ export class Job implements Supervisor, Waiter {
     this.place = undefined;
     if (this.stage === 'at-bulkhead') this.approachExecutor(now());
     else this.run(now());
+  }
+
+  onDismissed(why: 'displaced' | 'shed'): void {
+    this.place = undefined;
+    this.exchange.refuse(why === 'shed' ? 'overloaded' : 'queue_full');
   }
 
   onResponseHead(): void {
@@ -111,7 +120,7 @@ export class Job implements Supervisor, Waiter {
       return;
     }
     this.exchange.phase = 'queued';
-    this.place = gate.tryWait(this);
+    this.place = gate.tryWait(this, this.work.rank);
     if (!this.place) this.exchange.refuse('queue_full');
   }
 
@@ -122,6 +131,7 @@ export class Job implements Supervisor, Waiter {
     exchange.phase = 'waiting';
     exchange.queueWait = time - exchange.queuedAt;
     observe(this.pool.row, ExecutorRow.queueWait, exchange.queueWait);
+    this.work.handler.meter?.onStart();
     this.work.handler.handle(exchange);
   }
 
@@ -140,8 +150,10 @@ export class Job implements Supervisor, Waiter {
   }
 
   private givePermitsBack(time: number): void {
+    const { bulkhead, meter } = this.work.handler;
+    meter?.onEnd(this.exchange, time);
     this.pool.slots.leave(time);
-    this.work.handler.bulkhead?.leave(time);
+    bulkhead?.leave(time);
   }
 
   private leaveLine(time: number): void {

@@ -10,6 +10,7 @@ import { Stopwatch } from '../io/clock.ts';
 import { Field } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import type { Chunk, ResponseHead } from '../message/message.ts';
+import { LoadMeter } from '../overload/load-meter.ts';
 import { UpstreamRow } from '../telemetry/counters.ts';
 import type { Channel, ChannelFailure, ChannelListener } from '../upstream/channel.ts';
 import type { Target } from '../upstream/target.ts';
@@ -24,6 +25,7 @@ const CONTINUE_AFTER = 1000;
 export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handler {
   return {
     bulkhead: upstream.bulkhead,
+    meter: new LoadMeter(upstream.row),
     handle(exchange: Exchange): void {
       new ProxyCall(exchange, upstream, strippedPrefix).start();
     },

@@ -97,6 +97,7 @@ export class DataPlane implements Dispatcher {
   }
 
   sweep(time: number): void {
+    this.gates.sweep(time);
     for (const connector of this.connectors.values()) connector.sweep(time);
     for (const upstream of this.upstreams.values()) upstream.sweep(time);
   }

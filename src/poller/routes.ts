@@ -1,5 +1,6 @@
 // Builds routes, with their handlers, from the configuration.
 
+import { PRIORITIES } from '../admission/priority.ts';
 import type { RouteConfig } from '../config/schema.ts';
 import type { Handler } from '../exchange/handler.ts';
 import { proxyHandler } from '../handlers/proxy.ts';
@@ -22,6 +23,7 @@ export function buildRoute(
     match: config,
     handler: buildHandler(config, upstreams),
     async: config.async,
+    rank: PRIORITIES.indexOf(config.priority),
     strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
   };
 }

@@ -11,6 +11,7 @@ export interface Route extends RouteLabel {
   readonly match: Match;
   readonly handler: Handler;
   readonly async: boolean | undefined;
+  readonly rank: number;
   /** How many leading path segments the handler does not see. */
   readonly strippedSegments: number;
 }

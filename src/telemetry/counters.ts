@@ -13,7 +13,19 @@ const CODES_PER_ROUTE = 63;
 export const OTHER_CODE = 1000;
 
 export const ExecutorRow = { streams: 0, queueWait: 1, width: 1 + HISTOGRAM_WIDTH } as const;
-export const UpstreamRow = { inFlight: 0, connections: 1, retries: 2, width: 3 } as const;
+export const UpstreamRow = {
+  inFlight: 0,
+  connections: 1,
+  retries: 2,
+  // What an adaptive limit learns from.
+  running: 3,
+  samples: 4,
+  latencySum: 5,
+  latencySquares: 6,
+  abandoned: 7,
+  overloads: 8,
+  width: 9,
+} as const;
 export const PollerRow = { heartbeatAt: 0, width: 1 } as const;
 export const RouteRow = {
   duration: 0,

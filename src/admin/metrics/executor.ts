@@ -13,6 +13,11 @@ export const EXECUTOR_METRICS: Metric[] = [
   gauge('streams', 'Requests that gave their slot back early and still run.', 'streams'),
   gauge('saturation', '(busy + queued) / maxThreads. Above 1, requests are queueing.', 'saturation'),
   single(
+    'weir_executor_queue_standing',
+    '1 while the queue has stopped emptying and serves the newest first.',
+    ({ status }) => Number(status.executor.standingQueue),
+  ),
+  single(
     'weir_executor_demand_seconds_total',
     'The time integral of busy + queued. Its rate is the mean demand for slots.',
     ({ control }) => control.lifecycle.shared.executor.ledger.read().demandSeconds,

@@ -7,8 +7,18 @@ type Upstream = Status['upstreams'][string];
 
 export const UPSTREAM_METRICS: Metric[] = [
   each('in_flight', 'Requests that the upstream is working on.', ({ inFlight }) => inFlight),
-  each('limit', 'The most requests it is sent at once: maxConcurrency.', ({ limit }) => limit),
-  each('queue_depth', 'Requests that wait behind maxConcurrency.', ({ queued }) => queued),
+  each(
+    'limit',
+    'The most requests it is sent at once: the adaptive limit, or maxConcurrency.',
+    ({ limit }) => limit,
+  ),
+  each('adaptive', '1 while its limit is learned.', ({ adaptive }) => Number(adaptive)),
+  each(
+    'queue_standing',
+    '1 while its queue has stopped emptying and serves the newest first.',
+    ({ standingQueue }) => Number(standingQueue),
+  ),
+  each('queue_depth', 'Requests that wait behind its limit.', ({ queued }) => queued),
   each(
     'queue_capacity',
     'The most requests that may wait: maxQueueSize.',

@@ -45,6 +45,7 @@ const status = z.object({
     maxQueueSize: limit,
     streams: figure,
     saturation: figure,
+    standingQueue: z.boolean(),
     rejected,
   }),
   connectors: z.record(
@@ -63,6 +64,8 @@ const status = z.object({
     z.object({
       inFlight: figure,
       limit,
+      adaptive: z.boolean(),
+      standingQueue: z.boolean(),
       queued: figure,
       maxQueueSize: limit,
       connections: figure,

@@ -8,6 +8,8 @@ import { needsRestart } from '../restart.ts';
 
 /** Here switches and choices are tunable too. */
 const WHOLLY_TUNABLE = ['executor', 'log'];
+/** And these, wherever they stand. */
+const SWITCHES = ['adaptive', 'priority'];
 /** Numbers that are no limits. */
 const NOT_LIMITS = ['status', 'port'];
 
@@ -28,7 +30,8 @@ export function isTunable(path: Path): boolean {
   const schema = schemaAt(path);
   if (!schema || needsRestart(path) || NOT_LIMITS.includes(path.at(-1)!)) return false;
   const forms = formsOf(schema);
-  if (WHOLLY_TUNABLE.includes(path[0]!)) return forms.some((form) => !sectionOf(form));
+  if (WHOLLY_TUNABLE.includes(path[0]!) || SWITCHES.includes(path.at(-1)!))
+    return forms.some((form) => !sectionOf(form));
   return forms.some((form) => form instanceof z.ZodNumber);
 }
 
