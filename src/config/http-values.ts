@@ -36,6 +36,11 @@ export const pathPrefix: Text = z
     return text.replace(/(?<=.)\/$/, '').replace(/[^!-~]+/g, encodeURI);
   });
 
+export const requestTarget: Text = z
+  .string()
+  .trim()
+  .regex(/^\/[!-~]*$/, 'expected a path that starts with /, in ASCII and without spaces');
+
 export const headerName: Text = z
   .string()
   .regex(TOKEN, 'not a valid header name')

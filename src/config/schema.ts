@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
-import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
+import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
 import { count, duration, size } from './quantities.ts';
 
 /** Names appear as metric labels, in URLs and in dotted keys. */
@@ -21,7 +21,7 @@ const filePath = z.string().trim().min(1, 'expected the path of a file');
 const byteLimit = size({ unlimited: true });
 
 /** Widens the input type to what `tidy` accepts for any list: one item alone. */
-function oneOrMore<Item>(list: z.ZodType<Item[], Item[]>): z.ZodType<Item[], Item | Item[]> {
+function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodType<Item[], Input | Input[]> {
   return list;
 }
 
@@ -71,10 +71,61 @@ const executor = z.strictObject({
   minSpareThreads: count({ min: 1 }).prefault(10).describe('The least that an adaptive limit may shrink to.'),
 });
 
+const weightedTarget = z.strictObject({
+  url: target.describe('The server.'),
+  weight: count({ min: 1, max: 1000 })
+    .prefault(1)
+    .describe('Its share of requests, for each of its addresses.'),
+});
+
+const anyTarget = z.union([target, weightedTarget], {
+  error: ({ input }) =>
+    (typeof input === 'object' ? weightedTarget.safeParse(input) : target.safeParse(String(input))).error
+      ?.issues[0]?.message,
+});
+
+const healthCheck = z.strictObject({
+  path: requestTarget.prefault('/').describe('What to GET. A status from 200 to 399 passes.'),
+  interval: duration({ min: 1 }).prefault('5s').describe('The time between two checks of an address.'),
+  timeout: duration({ min: 1 }).prefault('2s').describe('Time allowed for an answer.'),
+  unhealthyAfter: count({ min: 1 })
+    .prefault(2)
+    .describe('Failed checks in a row that take it out of rotation.'),
+  healthyAfter: count({ min: 1 }).prefault(2).describe('Passed checks in a row that bring it back.'),
+});
+
+const ejection = z.strictObject({
+  failures: limit
+    .prefault(5)
+    .describe('Failed requests in a row, in one poller, that eject a target. -1 never ejects.'),
+  duration: duration({ min: 1 })
+    .prefault('10s')
+    .describe('The length of a first ejection. Each repeat doubles it.'),
+  maxDuration: duration({ min: 1 }).prefault('5m').describe('The longest ejection.'),
+});
+
+const retries = z.strictObject({
+  max: count({ max: 10 }).prefault(2).describe('Other targets that one request may try.'),
+  budget: count({ max: 100 })
+    .prefault(20)
+    .describe('Retries as a percentage of requests, beyond a reserve of 100.'),
+});
+
 const upstream = z.strictObject({
-  targets: oneOrMore(z.array(target).min(1)).describe(
-    'The servers, taken in turn, each as `http://host:port` or `host:port`.',
+  targets: oneOrMore(z.array(anyTarget).min(1)).describe(
+    'The servers, each as `http://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
   ),
+  balance: z
+    .enum(['least-requests', 'round-robin'])
+    .prefault('least-requests')
+    .describe('The less busy of two random targets, or each in turn.'),
+  slowStart: duration()
+    .prefault('10s')
+    .describe('The time over which a new or recovered target reaches its full weight.'),
+  dnsInterval: duration({ min: 1 }).prefault('5s').describe('The time between two look-ups of a name.'),
+  healthCheck: healthCheck.optional().describe('Ask each target whether it is well. Off if left out.'),
+  ejection: ejection.prefault({}).describe('Take a target whose requests fail out of rotation for a while.'),
+  retries: retries.prefault({}).describe('Try another target when that is safe.'),
   preserveHost: z
     .boolean()
     .prefault(true)
@@ -83,7 +134,7 @@ const upstream = z.strictObject({
   maxConcurrency: limit.prefault(-1).describe('Requests that this upstream is sent at once.'),
   maxQueueSize: queueSize
     .prefault(1024)
-    .describe('Requests that wait behind `maxConcurrency`. The rest get 503.'),
+    .describe('Requests that wait behind `maxConcurrency` or an adaptive limit. The rest get 503.'),
   connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to a target.'),
   responseTimeout: timeout.prefault('60s').describe('Time allowed for the response head. After it, 504.'),
   bodyTimeout: timeout.prefault('5m').describe('The longest silence inside a response body.'),
@@ -91,6 +142,10 @@ const upstream = z.strictObject({
   idleTimeout: timeout
     .prefault('4s')
     .describe("How long an unused connection stays pooled. Keep it below the server's keep-alive timeout."),
+  maxConnectionAge: timeout.prefault('5m').describe('The age at which a connection is no longer reused.'),
+  spareConnections: count({ max: 1000 })
+    .prefault(0)
+    .describe('Idle connections kept open to each target, by each poller.'),
 });
 
 const respond = z.strictObject({

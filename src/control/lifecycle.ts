@@ -4,7 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
-import type { Plan } from '../poller/protocol.ts';
+import { Discovery } from '../discovery/discovery.ts';
+import type { Plan, Settings } from '../poller/protocol.ts';
 import type { RequestInProgress } from '../poller/requests.ts';
 import { LogOutput } from '../telemetry/log-output.ts';
 import { createLogger } from '../telemetry/logger.ts';
@@ -37,6 +38,7 @@ export class Lifecycle {
   readonly log: Logger;
   readonly shared: SharedState;
   readonly pollers: Pollers;
+  readonly discovery: Discovery;
   readonly paused: Set<string> = new Set();
   readonly stopped: Promise<StopResult>;
 
@@ -51,7 +53,12 @@ export class Lifecycle {
     this.log = createLogger(config.log.level, this.output);
     const count = pollerCount(config.pollers, this.log);
     this.shared = new SharedState(config, count, this.output.budget);
-    this.shared.applyLimits(settingsOf(config), this.paused);
+    this.discovery = new Discovery(this.log, (upstream, endpoints) => {
+      for (const { commands } of this.pollers.threads)
+        commands.setEndpoints(upstream, endpoints).catch(diesWithPoller);
+    });
+    this.discovery.configure(config.upstreams);
+    this.shared.applyLimits(this.settings, this.paused);
     this.pollers = new Pollers(Array.from({ length: count }, (_, poller) => this.spawn(poller)));
     this.stopped = new Promise<StopOptions>((resolve) => {
       this.requestStop = resolve;
@@ -84,8 +91,9 @@ export class Lifecycle {
   /** Resolves once `config` is live in every poller. It may differ in nothing that needs a restart. */
   async apply(config: Config): Promise<void> {
     const keepsRoutes = isDeepStrictEqual(layoutOf(config), layoutOf(this.config));
-    const settings = settingsOf(config);
     this.config = config;
+    this.discovery.configure(config.upstreams);
+    const { settings } = this;
     this.log.level = config.log.level;
     if (!keepsRoutes) this.shared.allocate(config);
     this.shared.applyLimits(settings, this.paused);
@@ -109,7 +117,7 @@ export class Lifecycle {
       throw new Error(`there is no connector "${connector}"`);
     if (isPaused) this.paused.add(connector);
     else this.paused.delete(connector);
-    this.shared.applyLimits(settingsOf(this.config), this.paused);
+    this.shared.applyLimits(this.settings, this.paused);
   }
 
   stop(options: StopOptions = {}): Promise<StopResult> {
@@ -117,15 +125,23 @@ export class Lifecycle {
     return this.stopped;
   }
 
+  private get settings(): Settings {
+    return settingsOf(this.config, this.discovery);
+  }
+
   private planFor(poller: number): Plan {
     const { config, shared } = this;
-    return { poller, settings: settingsOf(config), routes: config.routes, memory: shared.memoryFor(poller) };
+    return { poller, settings: this.settings, routes: config.routes, memory: shared.memoryFor(poller) };
   }
 
   private spawn(poller: number): PollerThread {
     return new PollerThread(
       this.planFor(poller),
-      { writeLog: (text) => this.output.writeBatch(text) },
+      {
+        writeLog: (text) => this.output.writeBatch(text),
+        reportTrouble: (upstream, key, trouble) =>
+          this.discovery.rosters.get(upstream)?.onTrouble(key, trouble),
+      },
       (error) => {
         this.log.fatal({ err: error, poller }, 'a poller crashed');
         this.hasFailed = true;
@@ -141,6 +157,7 @@ export class Lifecycle {
       PROMPTLY,
       this.pollers.each((poller) => poller.stop()),
     );
+    this.discovery.stop();
     await this.pollers.terminate();
     this.shared.shutGates();
     this.state = 'stopped';
@@ -169,3 +186,6 @@ export class Lifecycle {
     return drain(this.pollers, this.shared, shutdown, this.log);
   }
 }
+
+/** News for a poller fails only if the poller has gone, which is handled where that is noticed. */
+function diesWithPoller(): void {}

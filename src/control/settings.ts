@@ -1,14 +1,21 @@
 // The configuration as pollers get it.
 
 import type { Config } from '../config/schema.ts';
+import type { Discovery } from '../discovery/discovery.ts';
 import type { Settings } from '../poller/protocol.ts';
 import { mapValues } from './records.ts';
 
-export function settingsOf({ connectors, executor, upstreams, log }: Config): Settings {
+export function settingsOf(
+  { connectors, executor, upstreams, log }: Config,
+  { rosters }: Discovery,
+): Settings {
   return {
     connectors: mapValues(connectors, unbound),
     executor: unbound(executor),
-    upstreams: mapValues(upstreams, unbound),
+    upstreams: mapValues(upstreams, (upstream, name) => ({
+      ...unbound(upstream),
+      endpoints: rosters.get(name)!.endpoints,
+    })),
     log,
   };
 }

@@ -3,6 +3,7 @@
 import { hostname } from 'node:os';
 import type { LedgerReading } from '../admission/ledger.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
+import type { Roster } from '../discovery/roster.ts';
 import type { Books } from '../overload/governor.ts';
 import { ExecutorRow, total, UpstreamRow } from '../telemetry/counters.ts';
 import type { Lifecycle, State } from './lifecycle.ts';
@@ -31,6 +32,15 @@ export interface ConnectorStatus {
   rejected: Rejected;
 }
 
+export interface TargetStatus {
+  url: string;
+  /** Its name, until that has resolved. */
+  address: string;
+  weight: number;
+  healthy: boolean;
+  ejected: boolean;
+}
+
 export interface UpstreamStatus {
   inFlight: number;
   /** The adaptive limit if there is one, otherwise maxConcurrency. */
@@ -44,7 +54,7 @@ export interface UpstreamStatus {
   retries: number;
   demandSeconds: number;
   rejected: Rejected;
-  targets: { url: string; healthy: boolean }[];
+  targets: TargetStatus[];
 }
 
 export interface Status {
@@ -81,6 +91,7 @@ export function statusOf(lifecycle: Lifecycle): Status {
       upstreamStatus(
         { ...upstream, adaptive: upstream.adaptive ?? config.executor.adaptive },
         shared.upstreams[name]!,
+        lifecycle.discovery.rosters.get(name)!,
       ),
     ),
     pollers: pollers.threads.map(({ utilization, isStuck }) => ({ utilization, stuck: isStuck })),
@@ -104,7 +115,11 @@ function executorStatus({ config, shared }: Lifecycle): ExecutorStatus {
   };
 }
 
-function upstreamStatus(config: UpstreamConfig, { ledger, rows }: Books): UpstreamStatus {
+function upstreamStatus(
+  config: UpstreamConfig,
+  { ledger, rows }: Books,
+  { members }: Roster,
+): UpstreamStatus {
   const { limit, queued, demandSeconds, rejected } = ledger.read();
   return {
     inFlight: total(rows, UpstreamRow.inFlight),
@@ -117,7 +132,14 @@ function upstreamStatus(config: UpstreamConfig, { ledger, rows }: Books): Upstre
     retries: total(rows, UpstreamRow.retries),
     demandSeconds,
     rejected,
-    // Every configured target is in rotation.
-    targets: config.targets.map((url) => ({ url, healthy: true })),
+    targets: [...members.values()].map(
+      ({ endpoint: { origin, address, weight }, isHealthy, ejectedUntil }) => ({
+        url: origin,
+        address,
+        weight,
+        healthy: isHealthy,
+        ejected: ejectedUntil !== undefined,
+      }),
+    ),
   };
 }

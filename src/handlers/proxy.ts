@@ -4,6 +4,7 @@ import type { UpstreamConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Handler } from '../exchange/handler.ts';
+import type { Refusal } from '../exchange/refusals.ts';
 import type { BodySink } from '../exchange/request-body.ts';
 import type { Responder } from '../exchange/roles.ts';
 import { Stopwatch } from '../io/clock.ts';
@@ -11,14 +12,11 @@ import { Field } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import type { Chunk, ResponseHead } from '../message/message.ts';
 import { LoadMeter } from '../overload/load-meter.ts';
-import { UpstreamRow } from '../telemetry/counters.ts';
 import type { Channel, ChannelFailure, ChannelListener } from '../upstream/channel.ts';
-import type { Target } from '../upstream/target.ts';
 import type { Upstream } from '../upstream/upstream.ts';
+import { Attempts } from './attempts.ts';
 import { publicLocation } from './location.ts';
 
-/** RFC 9110 §9.2.2. */
-const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 /** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
 const CONTINUE_AFTER = 1000;
 
@@ -38,7 +36,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   private readonly strippedPrefix: string;
   private readonly configAtStart: UpstreamConfig;
   private readonly silence = new Stopwatch();
-  private readonly target: Target;
+  private readonly attempts: Attempts;
   private channel: Channel;
 
   constructor(exchange: Exchange, upstream: Upstream, strippedPrefix: string) {
@@ -46,15 +44,12 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.upstream = upstream;
     this.strippedPrefix = strippedPrefix;
     this.configAtStart = upstream.config;
-    this.target = upstream.pickTarget();
-    this.channel = this.target.acquire();
+    this.attempts = new Attempts(upstream);
+    this.channel = this.attempts.target.pool.acquire();
   }
 
   start(): void {
-    const { fields, authority } = this.exchange.request;
-    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', this.target.authority);
     this.exchange.responder = this;
-    this.upstream.row[UpstreamRow.inFlight]!++;
     this.send();
   }
 
@@ -78,6 +73,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   onHead(head: ResponseHead): void {
     const { exchange } = this;
     this.silence.restart();
+    this.attempts.onStatus(head.status);
     exchange.trace?.onAttemptHead(head.status);
     if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
     exchange.sendHead(head);
@@ -90,22 +86,20 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   onEnd(trailers: Fields | undefined): void {
-    this.upstream.row[UpstreamRow.inFlight]!--;
+    this.attempts.finish();
     this.exchange.end(trailers);
   }
 
-  onFailure({ reason, wasStale, wasSent }: ChannelFailure): void {
-    const { request, body, trace } = this.exchange;
-    trace?.onAttemptFailure(reason);
-    const isSafeToRepeat = body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
-    if (!wasStale || !isSafeToRepeat) {
-      this.exchange.refuse(reason);
+  onFailure(failure: ChannelFailure): void {
+    const { exchange } = this;
+    exchange.trace?.onAttemptFailure(failure.reason);
+    const next = this.attempts.afterFailure(exchange, failure);
+    if (!next) {
+      exchange.refuse(failure.reason);
       return;
     }
-    // A new connection cannot be stale, so this happens at most once.
-    this.upstream.row[UpstreamRow.retries]!++;
-    body.unpipe();
-    this.channel = this.target.connect();
+    exchange.body.unpipe();
+    this.channel = next;
     this.send();
   }
 
@@ -125,7 +119,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   onCancel(): void {
-    this.upstream.row[UpstreamRow.inFlight]!--;
+    this.attempts.finish();
     this.channel.cancel();
   }
 
@@ -133,7 +127,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { exchange } = this;
     if (exchange.phase === 'connecting') {
       if (this.silence.elapsed(time) >= this.allowed('connectTimeout'))
-        exchange.refuse('upstream_connect_timeout');
+        this.giveUp('upstream_connect_timeout');
       return;
     }
     if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.silence.restart();
@@ -151,8 +145,13 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
         upgrade: undefined,
       });
     } else if (silence >= this.allowed('responseTimeout')) {
-      exchange.refuse('upstream_timeout');
+      this.giveUp('upstream_timeout');
     }
+  }
+
+  private giveUp(reason: Refusal): void {
+    this.channel.cancel();
+    this.onFailure({ reason, wasStale: false, wasSent: this.channel.wasSent });
   }
 
   private allowed(timeout: `${'connect' | 'response' | 'body' | 'stream'}Timeout`): number {
@@ -163,8 +162,11 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { exchange } = this;
     this.silence.restart();
     exchange.phase = 'connecting';
-    exchange.upstreamAuthority = this.target.authority;
-    exchange.trace?.onAttempt(this.target);
+    const { target } = this.attempts;
+    const { fields, authority } = exchange.request;
+    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', target.authority);
+    exchange.upstreamAuthority = target.authority;
+    exchange.trace?.onAttempt(target);
     this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);
   }
 
@@ -173,7 +175,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const rewritten = publicLocation(location, {
       prefix: this.strippedPrefix,
       publicAuthority: this.exchange.request.authority,
-      targetAuthority: this.target.authority,
+      targetAuthority: this.attempts.target.authority,
     });
     if (rewritten !== location) fields.set('Location', rewritten);
   }

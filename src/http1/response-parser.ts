@@ -1,5 +1,6 @@
 // Reads responses: the status line, interim responses, and framing that depends on the request.
 
+import { Field } from '../message/field-kinds.ts';
 import { isBodiless, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { framingOf, parseFields, takeConnectionOptions, UNTIL_CLOSE } from './field-section.ts';
 import { MessageParser, type ParserListener } from './message-parser.ts';
@@ -19,6 +20,8 @@ const MAX_INTERIM_RESPONSES = 100;
 
 export class ResponseParser extends MessageParser<ResponseHead> {
   declare protected readonly listener: ResponseListener;
+  /** The Keep-Alive field of the latest response. */
+  keepAliveHint: string | undefined = undefined;
   private method = 'GET';
   private mayUpgrade = false;
   private interimCount = 0;
@@ -46,6 +49,7 @@ export class ResponseParser extends MessageParser<ResponseHead> {
       100 * digitAt(text, STATUS_AT) + 10 * digitAt(text, STATUS_AT + 1) + digitAt(text, STATUS_AT + 2);
     const fields = parseFields(this.lines, 1);
     const declared = framingOf(fields, isHttp10, UNTIL_CLOSE);
+    this.keepAliveHint = fields.ofKind(Field.KeepAlive);
     const { keepAlive, upgrade } = takeConnectionOptions(fields, isHttp10);
     const framing = status === 101 ? UNTIL_CLOSE : isBodiless(this.method, status) ? 0 : declared;
     const head: ResponseHead = {

@@ -10,7 +10,7 @@ import { logAccess, statusOf } from '../telemetry/access-log.ts';
 import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
 import type { Tracing } from '../telemetry/tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
-import type { Plan, Settings } from './protocol.ts';
+import type { Plan, PollerEvents, Settings } from './protocol.ts';
 import { buildRoute } from './routes.ts';
 
 interface Telemetry {
@@ -21,7 +21,8 @@ interface Telemetry {
 
 export class DataPlane implements Dispatcher {
   readonly connectors: Map<string, Connector> = new Map();
-  private readonly upstreams = new Map<string, Upstream>();
+  readonly upstreams: Map<string, Upstream> = new Map();
+  private readonly reportTrouble: PollerEvents['reportTrouble'];
   private readonly executor: Executor;
   private readonly gates: Gatekeeper;
   private readonly unrouted: Row;
@@ -31,8 +32,13 @@ export class DataPlane implements Dispatcher {
   private routes = new RouteTable([]);
   private logsAccess = false;
 
-  constructor(plan: Plan, { log, accessLog, tracing }: Telemetry) {
+  constructor(
+    plan: Plan,
+    { log, accessLog, tracing }: Telemetry,
+    reportTrouble: PollerEvents['reportTrouble'],
+  ) {
     const { poller, settings, memory } = plan;
+    this.reportTrouble = reportTrouble;
     this.log = log;
     this.accessLog = accessLog;
     this.tracing = tracing;
@@ -78,7 +84,8 @@ export class DataPlane implements Dispatcher {
     }
     for (const [name, { ledger, row }] of Object.entries(memory.upstreams)) {
       if (this.upstreams.has(name)) continue;
-      this.upstreams.set(name, new Upstream(settings.upstreams[name]!, this.gates.open(ledger), row));
+      const report = this.reportTrouble.bind(undefined, name);
+      this.upstreams.set(name, new Upstream(settings.upstreams[name]!, this.gates.open(ledger), row, report));
     }
     this.tune(settings);
     this.routes = new RouteTable(

@@ -20,7 +20,9 @@ const plan: Plan = workerData;
 const logBatch = new LogBatch(new LogBudget(plan.memory.logBudget), (text) => main.writeLog.asEvent(text));
 const log = createLogger(plan.settings.log.level, logBatch);
 const tracing = await startTracing(log);
-const dataPlane = new DataPlane(plan, { log, accessLog: logBatch, tracing });
+const dataPlane: DataPlane = new DataPlane(plan, { log, accessLog: logBatch, tracing }, (...trouble) =>
+  main.reportTrouble.asEvent(...trouble),
+);
 const drain = new Drain(dataPlane.connectors.values(), log);
 
 const commands: PollerCommands = {
@@ -35,6 +37,7 @@ const commands: PollerCommands = {
       ),
   tune: (settings) => dataPlane.tune(settings),
   reroute: (next) => dataPlane.reroute(next),
+  setEndpoints: (upstream, endpoints) => dataPlane.upstreams.get(upstream)?.setEndpoints(endpoints),
   oldestRequests: (limit) => oldestRequests(dataPlane.connectors.values(), limit),
   closeAfterResponses: () => drain.closeAfterResponses(),
   closeListeners: () => drain.closeListeners(),

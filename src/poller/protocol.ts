@@ -3,6 +3,8 @@
 import type { Config } from '../config/schema.ts';
 import type { Binding } from '../connector/listener.ts';
 import type { Row } from '../telemetry/counters.ts';
+import type { Endpoint, Trouble } from '../upstream/endpoint.ts';
+import type { UpstreamSettings } from '../upstream/upstream.ts';
 import type { RequestInProgress } from './requests.ts';
 
 /** The shared memory that a poller counts in. The main thread owns it; `Row`s are this poller's own. */
@@ -18,7 +20,9 @@ export interface PollerMemory {
 }
 
 /** The part of the configuration that changes without rebuilding the routes. */
-export type Settings = Pick<Config, 'connectors' | 'executor' | 'upstreams' | 'log'>;
+export interface Settings extends Pick<Config, 'connectors' | 'executor' | 'log'> {
+  upstreams: Record<string, UpstreamSettings>;
+}
 
 /** A poller's `workerData`. In its limits, Infinity stands where the configuration has -1. */
 export interface Plan {
@@ -37,6 +41,7 @@ export interface PollerCommands {
   tune(settings: Settings): void;
   /** As `tune`, and replaces the routes and upstreams too. */
   reroute(plan: Plan): void;
+  setEndpoints(upstream: string, endpoints: Endpoint[]): void;
   oldestRequests(limit: number): RequestInProgress[];
 
   // The steps of a shutdown, in order.
@@ -53,4 +58,5 @@ export interface PollerCommands {
 
 export interface PollerEvents {
   writeLog(text: string): void;
+  reportTrouble(upstream: string, endpointKey: string, trouble: Trouble): void;
 }

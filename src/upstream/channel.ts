@@ -11,6 +11,8 @@ export interface Channel {
   end(trailers: Fields | undefined): void;
   pause(): void;
   resume(): void;
+  /** Whether some of the request may have reached the upstream. */
+  readonly wasSent: boolean;
   /** The listener hears nothing more. */
   cancel(): void;
 }

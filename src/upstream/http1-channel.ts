@@ -8,7 +8,7 @@ import type { Refusal } from '../exchange/refusals.ts';
 import type { ProtocolError } from '../http1/protocol-error.ts';
 import { type ResponseListener, ResponseParser } from '../http1/response-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
-import { Stopwatch } from '../io/clock.ts';
+import { now, Stopwatch } from '../io/clock.ts';
 import { Wire, type WireListener } from '../io/wire.ts';
 import type { Fields } from '../message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
@@ -18,13 +18,15 @@ import { connectFailure, dial } from './dial.ts';
 export interface ChannelPool {
   readonly host: string;
   readonly port: number;
+  /** A connection opened before this time is too old to reuse. */
+  readonly bornBefore: number;
   onIdle(channel: Http1Channel): void;
   onClosed(channel: Http1Channel): void;
 }
 
 export class Http1Channel implements Channel, ResponseListener, WireListener {
-  readonly idleTime: Stopwatch = new Stopwatch();
-
+  private readonly openedAt = now();
+  private readonly idleTime = new Stopwatch();
   private readonly pool: ChannelPool;
   private readonly socket: Socket;
   private readonly wire: Wire;
@@ -37,6 +39,8 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   private hasAnswered = false;
   private keepAlive = false;
   private isPaused = false;
+  /** How long the server says that it keeps an idle connection, less a margin. */
+  private hintedIdleTimeout = Infinity;
 
   constructor(pool: ChannelPool) {
     this.pool = pool;
@@ -47,6 +51,20 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.socket.on('error', (error) => {
       this.fail(this.state === 'connecting' ? connectFailure(error) : 'upstream_closed');
     });
+  }
+
+  get isTooOld(): boolean {
+    return this.openedAt < this.pool.bornBefore;
+  }
+
+  hasIdledOut(time: number, idleTimeout: number): boolean {
+    return this.idleTime.elapsed(time) >= Math.min(idleTimeout, this.hintedIdleTimeout);
+  }
+
+  /** Joins the pool once connected, without a request. */
+  keepAsSpare(): this {
+    this.socket.once('connect', () => this.becomeIdle());
+    return this;
   }
 
   start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void {
@@ -100,7 +118,9 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   onHead(head: ResponseHead, keepAlive: boolean): void {
-    this.keepAlive = keepAlive;
+    if (this.hintedIdleTimeout === Infinity)
+      this.hintedIdleTimeout = idleTimeoutFrom(this.parser.keepAliveHint);
+    this.keepAlive = keepAlive && this.hintedIdleTimeout > 0;
     if (head.status === 101 && this.state === 'sent') this.state = 'tunnel';
     this.listener?.onHead(head);
   }
@@ -119,7 +139,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.fail(status === 431 || status === 414 ? 'upstream_headers_too_large' : 'upstream_malformed');
   }
 
-  private get wasSent(): boolean {
+  get wasSent(): boolean {
     return this.wire.sends !== this.sendsAtStart;
   }
 
@@ -161,4 +181,10 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.cancel();
     listener?.onFailure({ reason, wasStale: this.isReused && !this.hasAnswered, wasSent: this.wasSent });
   }
+}
+
+/** A second less than `Keep-Alive: timeout=N`, or half of a short one, so that Weir closes first. */
+function idleTimeoutFrom(hint: string | undefined): number {
+  const seconds = hint === undefined ? undefined : /(?:^|[\s,])timeout=(\d+)/i.exec(hint)?.[1];
+  return seconds === undefined ? Infinity : Math.max(Number(seconds) * 500, (Number(seconds) - 1) * 1000);
 }

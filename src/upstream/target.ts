@@ -1,59 +1,38 @@
-// One server of an upstream, with its pool of connections. The pool grows on demand and reuses the
-// newest first, so that the surplus after a burst stays idle and expires.
+// One address of an upstream, as one poller sees it.
 
-import { type Row, UpstreamRow } from '../telemetry/counters.ts';
-import type { Channel } from './channel.ts';
-import { type ChannelPool, Http1Channel } from './http1-channel.ts';
+import type { Row } from '../telemetry/counters.ts';
+import type { Candidate } from './balancer.ts';
+import { type Endpoint, portOf } from './endpoint.ts';
+import { Pool } from './pool.ts';
 
-export class Target implements ChannelPool {
-  readonly origin: string;
+/** The share of its weight that a target has at the beginning of slow start. */
+const FIRST_SHARE = 0.1;
+
+export class Target implements Candidate {
+  endpoint: Endpoint;
   readonly host: string;
   readonly port: number;
-  /** As a Host field has it. */
+  /** As a Host field has it: by its configured name, whichever address this is. */
   readonly authority: string;
+  readonly pool: Pool;
+  weight = 0;
+  inFlight = 0;
+  failuresInARow = 0;
 
-  private readonly row: Row;
-  /** Longest idle first. */
-  private readonly idle: Http1Channel[] = [];
-  private isRetired = false;
-
-  constructor(origin: string, row: Row) {
-    const url = new URL(origin);
-    this.origin = origin;
-    this.host = url.hostname.replace(/^\[|\]$/g, '');
-    this.port = Number(url.port || 80);
-    this.authority = url.host;
-    this.row = row;
+  constructor(endpoint: Endpoint, row: Row) {
+    this.endpoint = endpoint;
+    this.host = endpoint.address;
+    this.port = portOf(endpoint.origin);
+    this.authority = new URL(endpoint.origin).host;
+    this.pool = new Pool(this.host, this.port, row);
   }
 
-  acquire(): Channel {
-    return this.idle.pop() ?? this.connect();
-  }
-
-  connect(): Channel {
-    this.row[UpstreamRow.connections]!++;
-    return new Http1Channel(this);
-  }
-
-  onIdle(channel: Http1Channel): void {
-    if (this.isRetired) channel.cancel();
-    else this.idle.push(channel);
-  }
-
-  onClosed(channel: Http1Channel): void {
-    this.row[UpstreamRow.connections]!--;
-    const index = this.idle.indexOf(channel);
-    if (index !== -1) this.idle.splice(index, 1);
-  }
-
-  closeIdle(time: number, idleTimeout: number): void {
-    const expired = this.idle.filter((channel) => channel.idleTime.elapsed(time) >= idleTimeout);
-    for (const channel of expired) channel.cancel();
-  }
-
-  /** Requests in progress finish; no connection is kept. */
-  retire(): void {
-    this.isRetired = true;
-    for (const channel of this.idle.splice(0)) channel.cancel();
+  /** Applies slow start, and says whether the weight changed. */
+  reweigh(time: number, slowStart: number): boolean {
+    const { weight, joinedAt } = this.endpoint;
+    const before = this.weight;
+    const share = time - joinedAt >= slowStart ? 1 : Math.max(FIRST_SHARE, (time - joinedAt) / slowStart);
+    this.weight = weight * share;
+    return this.weight !== before;
   }
 }

@@ -2,44 +2,89 @@
 
 import type { Gate } from '../admission/gate.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
+import { now } from '../io/clock.ts';
 import type { Row } from '../telemetry/counters.ts';
+import { type Balancer, balancerOver } from './balancer.ts';
+import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
+import { RetryBudget } from './retry-budget.ts';
 import { Target } from './target.ts';
+
+/** An upstream's configuration, with the endpoints that are in rotation. There is always one. */
+export interface UpstreamSettings extends UpstreamConfig {
+  endpoints: Endpoint[];
+}
+
+/** Tells the main thread, which alone decides on ejections. */
+export type TroubleReport = (endpointKey: string, trouble: Trouble) => void;
 
 export class Upstream {
   config: UpstreamConfig;
   readonly bulkhead: Gate;
   readonly row: Row;
+  readonly retryBudget: RetryBudget = new RetryBudget();
 
+  private readonly report: TroubleReport;
   private targets: Target[] = [];
-  private turn = 0;
+  private balancer!: Balancer<Target>;
 
-  constructor(config: UpstreamConfig, bulkhead: Gate, row: Row) {
-    this.config = config;
+  constructor(settings: UpstreamSettings, bulkhead: Gate, row: Row, report: TroubleReport) {
+    this.config = settings;
     this.bulkhead = bulkhead;
     this.row = row;
-    this.configure(config);
+    this.report = report;
+    this.configure(settings);
   }
 
-  /** A target that stays keeps its pool. */
-  configure(config: UpstreamConfig): void {
-    const before = new Map(this.targets.map((target) => [target.origin, target]));
-    this.config = config;
-    this.targets = [...new Set(config.targets)].map(
-      (origin) => before.get(origin) ?? new Target(origin, this.row),
-    );
-    for (const target of before.values()) if (!this.targets.includes(target)) target.retire();
+  configure(settings: UpstreamSettings): void {
+    this.config = settings;
+    this.setEndpoints(settings.endpoints);
+  }
+
+  /** A target that stays keeps its pool. One that goes finishes its requests. */
+  setEndpoints(endpoints: Endpoint[]): void {
+    const leaving = new Map(this.targets.map((target) => [keyOf(target.endpoint), target]));
+    this.targets = endpoints.map((endpoint) => {
+      const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.row);
+      leaving.delete(keyOf(endpoint));
+      target.endpoint = endpoint;
+      target.reweigh(now(), this.config.slowStart);
+      return target;
+    });
+    for (const { pool } of leaving.values()) pool.retire();
+    this.rebalance();
   }
 
   pickTarget(): Target {
-    if (this.turn >= this.targets.length) this.turn = 0;
-    return this.targets[this.turn++]!;
+    return this.balancer.pick();
+  }
+
+  pickAnother(tried: readonly Target[]): Target | undefined {
+    const triedKeys = tried.map(({ endpoint }) => keyOf(endpoint));
+    const others = this.targets.filter(({ endpoint }) => !triedKeys.includes(keyOf(endpoint)));
+    return others.length > 0 ? balancerOver(others, 'least-requests').pick() : undefined;
+  }
+
+  noteFailure(target: Target, trouble: Trouble): void {
+    const { failures } = this.config.ejection;
+    if (++target.failuresInARow < failures || failures === -1) return;
+    target.failuresInARow = 0;
+    this.report(keyOf(target.endpoint), trouble);
   }
 
   sweep(time: number): void {
-    for (const target of this.targets) target.closeIdle(time, this.config.idleTimeout);
+    let hasChanged = false;
+    for (const target of this.targets) {
+      target.pool.sweep(time, this.config);
+      if (target.reweigh(time, this.config.slowStart)) hasChanged = true;
+    }
+    if (hasChanged) this.rebalance();
   }
 
   retire(): void {
-    for (const target of this.targets) target.retire();
+    for (const { pool } of this.targets) pool.retire();
+  }
+
+  private rebalance(): void {
+    this.balancer = balancerOver(this.targets, this.config.balance);
   }
 }

@@ -15,14 +15,6 @@ function spawnWithFakeDns(settings: Settings) {
   return spawnGateway(settings);
 }
 
-test('requests go round the targets in turn', async () => {
-  const upstreams = await Promise.all([...'abc'].map((name) => startUpstream((_, reply) => reply.end(name))));
-  const gateway = await startTestGateway(proxyTo(upstreams[0], { targets: upstreams.map(({ url }) => url) }));
-  let order = '';
-  while (order.length < 9) order += (await ask(gateway, request())).body;
-  expect('abcabcabcab').toContain(order);
-});
-
 test('a target can be an IPv6 address', async () => {
   const upstream = await startUpstream((incoming, reply) => reply.end(incoming.headers.host), '::1');
   const gateway = await startTestGateway(proxyTo(upstream, { preserveHost: false }));

@@ -33,7 +33,7 @@ export const UPSTREAM_METRICS: Metric[] = [
   each('targets', 'Targets, healthy or not.', ({ targets }) => targets.length),
   each(
     'healthy_targets',
-    'Targets that count as healthy.',
+    'Targets that pass their checks and are not ejected.',
     ({ targets }) => targets.filter(({ healthy }) => healthy).length,
   ),
   each('retries_total', 'Attempts after the first for a request.', ({ retries }) => retries),

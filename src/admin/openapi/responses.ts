@@ -72,7 +72,9 @@ const status = z.object({
       retries: figure,
       demandSeconds: figure,
       rejected,
-      targets: z.array(z.object({ url: text, healthy: z.boolean() })),
+      targets: z.array(
+        z.object({ url: text, address: text, weight: figure, healthy: z.boolean(), ejected: z.boolean() }),
+      ),
     }),
   ),
   pollers: z.array(z.object({ utilization: figure, stuck: z.boolean() })),

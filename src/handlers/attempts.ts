@@ -1,0 +1,63 @@
+// Where each attempt of a proxied request goes, and whether a failed one is followed by another.
+
+import type { Exchange } from '../exchange/exchange.ts';
+import type { Refusal } from '../exchange/refusals.ts';
+import { UpstreamRow } from '../telemetry/counters.ts';
+import type { Channel, ChannelFailure } from '../upstream/channel.ts';
+import type { Target } from '../upstream/target.ts';
+import type { Upstream } from '../upstream/upstream.ts';
+
+/** RFC 9110 §9.2.2. */
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+/** These cost no upstream anything, so the retry after one is not charged to the budget. */
+const TURNED_AWAY = new Set<Refusal>(['upstream_refused', 'upstream_unreachable', 'upstream_unresolved']);
+
+export class Attempts {
+  target: Target;
+  private readonly upstream: Upstream;
+  private failed: Target[] | undefined = undefined;
+
+  constructor(upstream: Upstream) {
+    this.upstream = upstream;
+    this.target = upstream.pickTarget();
+    this.target.inFlight++;
+    upstream.row[UpstreamRow.inFlight]!++;
+    upstream.retryBudget.onRequest(upstream.config.retries.budget);
+  }
+
+  onStatus(status: number): void {
+    if (status >= 502 && status <= 504) this.upstream.noteFailure(this.target, 'failing');
+    else this.target.failuresInARow = 0;
+  }
+
+  /** The channel for the next attempt, if there is to be one. */
+  afterFailure({ request, body, status }: Exchange, failure: ChannelFailure): Channel | undefined {
+    const { upstream, target } = this;
+    const { reason, wasSent, wasStale } = failure;
+    if (!wasStale) upstream.noteFailure(target, wasSent ? 'failing' : 'down');
+    const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
+    // A slow answer has used up the client's time, and is likely to be as slow elsewhere.
+    if (!isSafe || reason === 'upstream_timeout') return undefined;
+    // A new connection cannot be stale, so this happens at most once for a target.
+    const channel = wasStale ? target.pool.connect() : this.moveOn(reason)?.pool.acquire();
+    if (channel) upstream.row[UpstreamRow.retries]!++;
+    return channel;
+  }
+
+  finish(): void {
+    this.target.inFlight--;
+    this.upstream.row[UpstreamRow.inFlight]!--;
+  }
+
+  private moveOn(reason: Refusal): Target | undefined {
+    const { upstream } = this;
+    this.failed = [...(this.failed ?? []), this.target];
+    if (this.failed.length > upstream.config.retries.max) return undefined;
+    const next = upstream.pickAnother(this.failed);
+    if (!next || !(TURNED_AWAY.has(reason) || upstream.retryBudget.trySpend())) return undefined;
+    this.target.inFlight--;
+    this.target = next;
+    next.inFlight++;
+    return next;
+  }
+}
