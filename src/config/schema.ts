@@ -115,6 +115,10 @@ const upstream = z.strictObject({
   targets: oneOrMore(z.array(anyTarget).min(1)).describe(
     'The servers, each as `http://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
   ),
+  protocol: z
+    .enum(['http1', 'http2'])
+    .prefault('http1')
+    .describe('What the targets speak. gRPC needs `http2`, which is by prior knowledge on `http://`.'),
   balance: z
     .enum(['least-requests', 'round-robin'])
     .prefault('least-requests')
