@@ -142,6 +142,28 @@ tests:
               description: shop/bad refuses 2 requests a second for upstream app.
               runbook: docs/runbook.md#weirupstreamfull
 
+  - name: WeirTargetsUnhealthy fires, but not for one target of four
+    interval: 1m
+    input_series:
+      - series: weir_upstream_targets{namespace="shop", job="bad", pod="a", upstream="app"}
+        values: 4x30
+      - series: weir_upstream_healthy_targets{namespace="shop", job="bad", pod="a", upstream="app"}
+        values: 1x30
+      - series: weir_upstream_targets{namespace="shop", job="good", pod="b", upstream="app"}
+        values: 4x30
+      - series: weir_upstream_healthy_targets{namespace="shop", job="good", pod="b", upstream="app"}
+        values: 3x30
+    alert_rule_test:
+      - { alertname: WeirTargetsUnhealthy, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirTargetsUnhealthy
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, upstream: app }
+            exp_annotations:
+              summary: Half of an upstream's targets are out of rotation.
+              description: 25% of the targets of upstream app are healthy for shop/bad.
+              runbook: docs/runbook.md#weirtargetsunhealthy
+
   - name: WeirServerErrors fires, but not for client errors or a route that is hardly used
     interval: 1m
     input_series:

@@ -17,11 +17,14 @@ function work(freeAt: number): void {
     delete queue[taken++];
     const doneAt = freeAt + Number(serviceMs) * SPREADS[spread!]!(random);
     busy++;
-    setTimeout(() => {
-      busy--;
-      response.end('done');
-      work(doneAt);
-    }, doneAt - performance.now());
+    setTimeout(
+      () => {
+        busy--;
+        response.end('done');
+        work(doneAt);
+      },
+      Math.max(0, doneAt - performance.now()),
+    );
   }
 }
 

@@ -87,6 +87,20 @@ groups:
             {{ $labels.namespace }}/{{ $labels.job }} refuses {{ $value | humanize }} requests a second for upstream {{ $labels.upstream }}.
           runbook: docs/runbook.md#weirupstreamfull
 
+      - alert: WeirTargetsUnhealthy
+        expr: |-
+          min by (namespace, job, upstream) (
+            weir_upstream_healthy_targets{job!=""} / weir_upstream_targets{job!=""}
+          ) <= 0.5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Half of an upstream's targets are out of rotation.
+          description: >-
+            {{ $value | humanizePercentage }} of the targets of upstream {{ $labels.upstream }} are healthy for {{ $labels.namespace }}/{{ $labels.job }}.
+          runbook: docs/runbook.md#weirtargetsunhealthy
+
       # A route that is hardly used is left out: one failure would be a large share.
       - alert: WeirServerErrors
         expr: |-

@@ -1,7 +1,7 @@
 // The services behind the gateway.
 
 import { graph, type Row } from '../panels.ts';
-import { total, totalLimit, totalRate } from '../promql.ts';
+import { select, total, totalLimit, totalRate } from '../promql.ts';
 
 export const UPSTREAMS: Row = {
   title: 'Upstreams',
@@ -10,16 +10,16 @@ export const UPSTREAMS: Row = {
       graph({
         title: 'Upstream concurrency',
         description:
-          'Demand counts waiting requests too: scale the service on it. No dashed line means no limit.',
+          'Demand counts waiting requests too: scale the service on it. The dashed line is the adaptive limit or maxConcurrency.',
         series: {
           '{{upstream}} in flight': total('weir_upstream_in_flight', 'upstream'),
           '{{upstream}} mean demand': totalRate('weir_upstream_demand_seconds_total', 'upstream'),
         },
-        limits: { '{{upstream}} maxConcurrency': totalLimit('weir_upstream_limit', 'upstream') },
+        limits: { '{{upstream}} limit': totalLimit('weir_upstream_limit', 'upstream') },
       }),
       graph({
         title: 'Upstream queues',
-        description: 'Requests that wait behind maxConcurrency. No dashed line means no limit.',
+        description: 'Requests that wait behind the limit. No dashed line means no limit.',
         series: { '{{upstream}} waiting': total('weir_upstream_queue_depth', 'upstream') },
         limits: { '{{upstream}} maxQueueSize': totalLimit('weir_upstream_queue_capacity', 'upstream') },
       }),
@@ -38,6 +38,24 @@ export const UPSTREAMS: Row = {
         title: 'Pooled connections',
         description: 'Connections to each upstream, in use or idle.',
         series: { '{{upstream}}': total('weir_upstream_connections', 'upstream') },
+      }),
+    ],
+    [
+      graph({
+        title: 'Targets out of rotation',
+        description:
+          'Targets that fail their checks or are ejected, as the pod that sees the most counts them.',
+        series: {
+          '{{upstream}}': `max by (upstream) (${select('weir_upstream_targets')} - ${select('weir_upstream_healthy_targets')})`,
+        },
+      }),
+      graph({
+        title: 'Standing queues',
+        description: 'Pods in which a queue has stopped emptying, and serves the newest first.',
+        series: {
+          '{{upstream}}': total('weir_upstream_queue_standing', 'upstream'),
+          executor: total('weir_executor_queue_standing'),
+        },
       }),
     ],
   ],
