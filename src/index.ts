@@ -8,3 +8,14 @@ export { ControlError } from './control/control-error.ts';
 export type { StopOptions, StopResult } from './control/lifecycle.ts';
 export { StartError } from './control/start-error.ts';
 export { type Gateway, type GatewayOptions, startGateway } from './gateway.ts';
+export type {
+  Valve,
+  ValveAnswer,
+  ValveContext,
+  ValveFactory,
+  ValveHeaders,
+  ValveOutcome,
+  ValveRequest,
+  ValveResponse,
+  Verdict,
+} from './valves/valve.ts';

@@ -3,15 +3,9 @@
 import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
 import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
+import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
-
-/** Names appear as metric labels, in URLs and in dotted keys. */
-const name = z
-  .string()
-  .regex(
-    /^[a-zA-Z0-9][\w-]{0,62}$/,
-    'a name is 1 to 63 letters, digits, - and _, and starts with a letter or digit',
-  );
+import { valves } from './valves.ts';
 
 const port = count({ max: 65_535 });
 const limit = count({ min: 1, unlimited: true });
@@ -19,11 +13,6 @@ const queueSize = count({ unlimited: true });
 const timeout = duration({ min: 1, unlimited: true });
 const filePath = z.string().trim().min(1, 'expected the path of a file');
 const byteLimit = size({ unlimited: true });
-
-/** Widens the input type to what `tidy` accepts for any list: one item alone. */
-function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodType<Item[], Input | Input[]> {
-  return list;
-}
 
 const connector = z.strictObject({
   host: listenHost.prefault('0.0.0.0').describe('The address to listen on. `::` takes IPv6 and IPv4.'),
@@ -199,6 +188,9 @@ const route = z.strictObject({
   upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
   respond: respond.optional().describe('Answer with a fixed response.'),
   redirect: redirect.optional().describe('Answer with a redirect.'),
+  valves: valves.describe(
+    "Valves for this route, with the keys of `valves.NAME`. One replaces the gateway's of the same name.",
+  ),
 });
 
 const admin = z.strictObject({
@@ -268,6 +260,9 @@ export const configSchema = z.strictObject({
     .describe(
       'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond` and `redirect`.',
     ),
+  valves: valves.describe(
+    'Steps that every request passes after routing and before any queue. Each has exactly one kind.',
+  ),
   admin: admin.prefault({}).describe('The server for probes, metrics and the admin API.'),
   shutdown: shutdown.prefault({}).describe('The timing of a graceful stop.'),
   log: log.prefault({}).describe('JSON lines on standard output.'),

@@ -7,16 +7,20 @@ import { type LocalResponse, localResponse } from './local-response.ts';
 type Entry = readonly [status: number, proxyError: string, detail: string];
 
 const OVERLOAD = 'connection_limit_reached';
+const DENIED = 'http_request_denied';
 const BAD_REQUEST = 'http_request_error';
 
 const REFUSALS = {
   malformed_request: [400, BAD_REQUEST, 'The request is malformed.'],
   ambiguous_path: [400, BAD_REQUEST, 'Servers read this path in different ways.'],
+  unauthorized: [401, DENIED, 'The request has no valid credentials.'],
+  forbidden: [403, DENIED, 'This request is not allowed.'],
   no_route: [404, 'destination_not_found', 'No route matches this host and path.'],
   method_not_allowed: [405, BAD_REQUEST, 'No route for this path takes this method.'],
   request_timeout: [408, BAD_REQUEST, 'The request did not arrive within connectionTimeout.'],
   body_too_large: [413, BAD_REQUEST, 'The request body is larger than maxBodySize.'],
   target_too_long: [414, BAD_REQUEST, 'The request target is too long.'],
+  rate_limited: [429, DENIED, 'Too many requests have come from this client.'],
   headers_too_large: [431, BAD_REQUEST, 'The headers are too large.'],
   not_implemented: [501, BAD_REQUEST, 'The request needs a feature that is not supported.'],
   unsupported_version: [505, BAD_REQUEST, 'This version of HTTP is not supported.'],
@@ -27,6 +31,9 @@ const REFUSALS = {
   queue_timeout: [503, OVERLOAD, 'The request waited too long in the queue.'],
   overloaded: [503, OVERLOAD, 'The queue has stopped emptying, so the request could not be served in time.'],
   shutdown: [503, 'destination_unavailable', 'The gateway is shutting down.'],
+
+  valve_failed: [500, 'proxy_internal_error', 'A valve failed.'],
+  valve_timeout: [504, 'proxy_internal_error', 'A valve did not decide in time.'],
 
   upstream_refused: [502, 'connection_refused', 'The upstream refused the connection.'],
   upstream_unreachable: [502, 'destination_ip_unroutable', 'The upstream cannot be reached.'],

@@ -11,7 +11,7 @@ const WHOLLY_TUNABLE = ['executor', 'log'];
 /** And these, wherever they stand. */
 const SWITCHES = ['adaptive', 'priority'];
 /** Numbers that are no limits. */
-const NOT_LIMITS = ['status', 'port'];
+const NOT_LIMITS = ['status', 'port', 'order'];
 
 /** The map that `schema` describes, alone or as one of its forms. */
 export function sectionOf(schema: Schema): z.ZodObject | z.ZodRecord | undefined {

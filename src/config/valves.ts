@@ -1,0 +1,167 @@
+// The keys of valves, at the top level and on a route.
+
+import { z } from 'zod';
+import { cidr } from './addresses.ts';
+import { quote } from './config-error.ts';
+import { headerName, headerValue, method } from './http-values.ts';
+import { name, oneOrMore } from './names.ts';
+import { count, duration, size } from './quantities.ts';
+import { refuse } from './refuse.ts';
+
+/** Where each kind runs unless `order` says otherwise. */
+export const DEFAULT_ORDER: Record<ValveKind, number> = {
+  access: 100,
+  cors: 200,
+  module: 500,
+  headers: 600,
+  compress: 700,
+};
+
+const access = z
+  .strictObject({
+    allow: oneOrMore(z.array(cidr))
+      .optional()
+      .describe('Addresses or CIDR ranges that may pass; any, if left out.'),
+    deny: oneOrMore(z.array(cidr))
+      .optional()
+      .describe('Addresses or CIDR ranges that get 403, even if allowed.'),
+  })
+  .refine(({ allow, deny }) => allow ?? deny, 'expected allow, deny or both');
+
+/** Yields an origin as a browser sends it. */
+const origin = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    if (text === '*') return text;
+    const url = URL.parse(text);
+    const isBare = /^[a-z][\w+.-]*:\/\/(\*\.)?[^*/?#@]+\/?$/i.test(text);
+    if (url && isBare) return `${url.protocol}//${url.host}`.toLowerCase();
+    return refuse(context, `expected *, or an origin such as https://example.com; got ${quote(text)}`);
+  });
+
+const headerNames = oneOrMore(z.array(z.string().trim().pipe(headerName)));
+
+const cors = z
+  .strictObject({
+    origins: oneOrMore(z.array(origin).min(1)).describe(
+      'Origins that may read responses: `https://example.com`, `https://*.example.com` or `*`.',
+    ),
+    methods: oneOrMore(z.array(method).min(1))
+      .prefault(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'])
+      .describe('Methods that a preflight allows.'),
+    allowHeaders: headerNames
+      .optional()
+      .describe('Request headers that a preflight allows; any, if left out.'),
+    exposeHeaders: headerNames.prefault([]).describe('Further response headers that scripts may read.'),
+    credentials: z.boolean().prefault(false).describe('Allow cookies. Not together with the origin `*`.'),
+    maxAge: duration().prefault('10m').describe('How long a browser may remember a preflight.'),
+  })
+  .refine(({ origins, credentials }) => !(credentials && origins.includes('*')), {
+    path: ['credentials'],
+    error: 'with the origin * this would let every site act as your users; list the origins',
+  });
+
+const editableName = headerName.refine(
+  (header) => !/^x-request-id$/i.test(header),
+  'Weir sets X-Request-Id itself',
+);
+const editableRequestName = editableName.refine(
+  (header) => !/^(x-forwarded-for|expect)$/i.test(header),
+  'Weir looks after X-Forwarded-For and Expect itself',
+);
+
+const editsOf = (header: z.ZodType<string, string>, removable = header) =>
+  z.strictObject({
+    remove: oneOrMore(z.array(z.string().trim().pipe(removable)))
+      .prefault([])
+      .describe('Headers to remove. This comes first.'),
+    set: z.record(header, headerValue).prefault({}).describe('Headers that replace any of the same name.'),
+    add: z
+      .record(removable, headerValue)
+      .prefault({})
+      .describe('Headers to add beside any of the same name.'),
+  });
+
+const headers = z.strictObject({
+  request: editsOf(
+    editableRequestName,
+    editableRequestName.refine((header) => !/^host$/i.test(header), 'a request has one Host; use set'),
+  )
+    .prefault({})
+    .describe('Changes to the request.'),
+  response: editsOf(editableName).prefault({}).describe('Changes to the response.'),
+});
+
+const mediaType = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .regex(
+    /^[\w.+-]+\/(\*|(\*\+)?[\w.+-]+)$/,
+    'expected a type such as text/html, text/* or application/*+json',
+  );
+
+const compress = z.strictObject({
+  encodings: oneOrMore(z.array(z.enum(['br', 'gzip'])).min(1))
+    .prefault(['br', 'gzip'])
+    .describe('`br`, `gzip` or both. The first wins where the client likes them equally.'),
+  types: oneOrMore(z.array(mediaType).min(1))
+    .prefault([
+      'text/*',
+      'application/json',
+      'application/*+json',
+      'application/javascript',
+      'application/xml',
+      'application/*+xml',
+      'application/wasm',
+      'image/svg+xml',
+    ])
+    .describe('Media types to compress.'),
+  minSize: size().prefault('1KB').describe('A body that declares a smaller length is left alone.'),
+  gzipLevel: count({ min: 1, max: 9 }).prefault(4).describe('From 1, the fastest, to 9, the smallest.'),
+  brotliQuality: count({ max: 11 }).prefault(4).describe('From 0, the fastest, to 11, the smallest.'),
+});
+
+const kinds = {
+  access: access.optional().describe('Allow and deny by client address.'),
+  cors: cors.optional().describe('Answer preflights, and let other origins read responses.'),
+  module: z.string().optional().describe('A file whose default export makes a valve of your own.'),
+  headers: headers.optional().describe('Set, add and remove headers.'),
+  compress: compress.optional().describe('Compress responses.'),
+};
+
+const valve = z
+  .strictObject({
+    ...kinds,
+    options: z.record(z.string(), z.unknown()).optional().describe("What the `module`'s factory is given."),
+    order: count().optional().describe('Lower runs first. If left out, it follows from the kind.'),
+    timeout: duration({ min: 1 })
+      .prefault('10s')
+      .describe('How long the valve may take to let a request pass or answer it. After it, 504.'),
+    enabled: z
+      .boolean()
+      .prefault(true)
+      .describe("On a route, `enabled: false` alone switches off the gateway's valve of the same name."),
+  })
+  .superRefine((given, context) => {
+    const found = kindsOf(given);
+    if (found.length > 1 || (found.length === 0 && given.enabled)) {
+      const has = found.join(' and ') || 'none';
+      context.addIssue(`a valve needs exactly one of ${Object.keys(kinds).join(', ')}; this has ${has}`);
+    }
+    if (given.options && given.module === undefined) {
+      context.addIssue({ code: 'custom', path: ['options'], message: 'only a module takes options' });
+    }
+  });
+
+export const valves = z.record(name, valve).prefault({});
+
+export type ValveKind = keyof typeof kinds;
+export type ValveConfig = z.output<typeof valve>;
+export type KindConfig<Kind extends ValveKind> = NonNullable<ValveConfig[Kind]>;
+
+/** In a configuration that has been checked, an enabled valve has exactly one. */
+export function kindsOf(given: Partial<Record<ValveKind, unknown>>): ValveKind[] {
+  return (Object.keys(kinds) as ValveKind[]).filter((kind) => given[kind] !== undefined);
+}

@@ -1,0 +1,22 @@
+// How each kind of valve is made. Those that bring weight are imported only once they are configured.
+
+import type { KindConfig, ValveConfig, ValveKind } from '../config/valves.ts';
+import type { Plan } from '../poller/protocol.ts';
+import { accessValve } from './access.ts';
+import type { Valve, ValveContext } from './valve.ts';
+
+/** What a kind may need beyond its own keys and the context that users' valves get too. */
+interface Surroundings {
+  config: ValveConfig;
+  plan: Plan;
+}
+
+export type Maker<Kind extends ValveKind> = (
+  options: KindConfig<Kind>,
+  context: ValveContext,
+  surroundings: Surroundings,
+) => Valve | Promise<Valve>;
+
+export const KINDS: { [Kind in ValveKind]?: Maker<Kind> } = {
+  access: accessValve,
+};
