@@ -4,14 +4,18 @@ import { z } from 'zod';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
 import { headerName, headerValue, method } from './http-values.ts';
+import { jwt } from './jwt.ts';
 import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
+import { rateLimit } from './rate-limit.ts';
 import { refuse } from './refuse.ts';
 
 /** Where each kind runs unless `order` says otherwise. */
 export const DEFAULT_ORDER: Record<ValveKind, number> = {
   access: 100,
   cors: 200,
+  rateLimit: 300,
+  jwt: 400,
   module: 500,
   headers: 600,
   compress: 700,
@@ -126,6 +130,8 @@ const compress = z.strictObject({
 const kinds = {
   access: access.optional().describe('Allow and deny by client address.'),
   cors: cors.optional().describe('Answer preflights, and let other origins read responses.'),
+  rateLimit: rateLimit.optional().describe('Limit how often each client may ask.'),
+  jwt: jwt.optional().describe('Require a signed bearer token.'),
   module: z.string().optional().describe('A file whose default export makes a valve of your own.'),
   headers: headers.optional().describe('Set, add and remove headers.'),
   compress: compress.optional().describe('Compress responses.'),

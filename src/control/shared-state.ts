@@ -2,6 +2,7 @@
 
 import { Doorbells } from '../admission/doorbells.ts';
 import { Ledger } from '../admission/ledger.ts';
+import { rateLimitKey, TokenBuckets } from '../admission/token-buckets.ts';
 import type { Config } from '../config/schema.ts';
 import { type Books, Governor } from '../overload/governor.ts';
 import type { PollerMemory, Settings } from '../poller/protocol.ts';
@@ -25,6 +26,7 @@ export class SharedState {
   upstreams: Record<string, Books> = {};
   routes: Record<string, Row[]> = {};
 
+  private rateLimits: Record<string, SharedArrayBuffer> = {};
   private readonly pollers: number;
   private readonly doorbells: SharedArrayBuffer;
   private readonly governor: Governor;
@@ -43,12 +45,13 @@ export class SharedState {
   }
 
   /** Makes room for new routes and upstreams. Those that keep their name keep their counters. */
-  allocate({ upstreams, routes }: Config): void {
+  allocate({ upstreams, routes, valves }: Config): void {
     this.upstreams = keepOrCreate(upstreams, this.upstreams, () => ({
       ledger: this.newLedger(),
       rows: allocateRows(UpstreamRow, this.pollers),
     }));
     this.routes = keepOrCreate(routes, this.routes, () => allocateRows(RouteRow, this.pollers));
+    this.rateLimits = keepOrCreate(rateLimitsOf({ routes, valves }), this.rateLimits, TokenBuckets.allocate);
   }
 
   /** Takes effect in every poller at once. A paused connector admits nobody, but its queue still fills. */
@@ -82,6 +85,7 @@ export class SharedState {
       executor: share(this.executor),
       connectors: mapValues(this.connectors, (ledger) => ({ ledger: ledger.memory })),
       upstreams: mapValues(this.upstreams, share),
+      rateLimits: this.rateLimits,
       routes: mapValues(this.routes, (rows) => rows[poller]!),
     };
   }
@@ -97,4 +101,15 @@ function keepOrCreate<Kept>(
   create: () => Kept,
 ): Record<string, Kept> {
   return mapValues(named, (_, name) => (Object.hasOwn(before, name) ? before[name]! : create()));
+}
+
+function rateLimitsOf({ routes, valves }: Pick<Config, 'routes' | 'valves'>): Record<string, unknown> {
+  const declaredBy = (route: string | undefined, declared: Config['valves']): [string, unknown][] =>
+    Object.entries(declared).flatMap(([name, { rateLimit }]) =>
+      rateLimit ? [[rateLimitKey(route, name), rateLimit]] : [],
+    );
+  return Object.fromEntries([
+    ...declaredBy(undefined, valves),
+    ...Object.entries(routes).flatMap(([route, config]) => declaredBy(route, config.valves)),
+  ]);
 }

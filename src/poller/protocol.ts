@@ -17,6 +17,7 @@ export interface PollerMemory {
   connectors: Record<string, { ledger: SharedArrayBuffer }>;
   upstreams: Record<string, { ledger: SharedArrayBuffer; row: Row }>;
   routes: Record<string, Row>;
+  rateLimits: Record<string, SharedArrayBuffer>;
 }
 
 /** The part of the configuration that changes without rebuilding the routes. */

@@ -1,5 +1,6 @@
 // How each kind of valve is made. Those that bring weight are imported only once they are configured.
 
+import { rateLimitKey } from '../admission/token-buckets.ts';
 import type { KindConfig, ValveConfig, ValveKind } from '../config/valves.ts';
 import type { Plan } from '../poller/protocol.ts';
 import { accessValve } from './access.ts';
@@ -19,4 +20,10 @@ export type Maker<Kind extends ValveKind> = (
 
 export const KINDS: { [Kind in ValveKind]?: Maker<Kind> } = {
   access: accessValve,
+  rateLimit: async (options, { name, route }, { plan }) =>
+    (await import('./rate-limit.ts')).rateLimitValve(
+      options,
+      plan.memory.rateLimits[rateLimitKey(route, name)]!,
+    ),
+  jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };
