@@ -2,6 +2,7 @@
 
 import { ConfigError, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { type Environment, substitute } from './environment.ts';
+import { withPathsBeside } from './file-path.ts';
 import { fingerprintOf, origins } from './origin.ts';
 import { parseConfig } from './parse.ts';
 import { readText } from './read-text.ts';
@@ -30,7 +31,7 @@ export async function loadConfigFile(file: string, environment: Environment = pr
 
   const problems = [...source.problems, ...unresolved];
   try {
-    const config = parseConfig(data);
+    const config = withPathsBeside(file, () => parseConfig(data));
     origins.set(config, { fingerprint, fromEnvironment });
     if (problems.length === 0) return config;
   } catch (error) {

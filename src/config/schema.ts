@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
+import { filePath } from './file-path.ts';
 import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
 import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
@@ -11,7 +12,6 @@ const port = count({ max: 65_535 });
 const limit = count({ min: 1, unlimited: true });
 const queueSize = count({ unlimited: true });
 const timeout = duration({ min: 1, unlimited: true });
-const filePath = z.string().trim().min(1, 'expected the path of a file');
 const byteLimit = size({ unlimited: true });
 
 const connector = z.strictObject({

@@ -292,7 +292,9 @@ export class Control {
 
   private async makeLive(next: Layers, cause: Cause): Promise<Change[]> {
     this.refuseWhileDraining();
-    const applying = this.lifecycle.apply(next.effective);
+    const commit = await this.lifecycle.prepare(next.effective);
+    this.refuseWhileDraining();
+    const applying = commit();
     const isSettled = await finishesWithin(POLLER_PATIENCE, Promise.allSettled([applying]));
     if (isSettled) await applying;
 

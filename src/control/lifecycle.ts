@@ -5,18 +5,25 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
 import { Discovery } from '../discovery/discovery.ts';
+import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Plan, Settings } from '../poller/protocol.ts';
 import type { RequestInProgress } from '../poller/requests.ts';
 import { LogOutput } from '../telemetry/log-output.ts';
 import { createLogger } from '../telemetry/logger.ts';
 import type { BoundAddress } from './addresses.ts';
+import { ControlError } from './control-error.ts';
 import { finishesWithin } from './deadline.ts';
 import { drain, PROMPTLY } from './drain.ts';
 import { pollerCount } from './poller-count.ts';
 import { PollerThread } from './poller-thread.ts';
 import { Pollers } from './pollers.ts';
 import { layoutOf, settingsOf, unbound } from './settings.ts';
-import { SharedState } from './shared-state.ts';
+import { type Allocation, SharedState } from './shared-state.ts';
+import { StartError } from './start-error.ts';
+
+/** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
+const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;
+const CLOSE_TIMEOUT = 3000;
 
 /** `stopping` is the shutdown delay: no longer ready, still accepting. */
 export const STATES = ['starting', 'running', 'stopping', 'draining', 'stopped'] as const;
@@ -44,6 +51,7 @@ export class Lifecycle {
 
   private readonly output = new LogOutput();
   private readonly closers: (() => Promise<unknown>)[] = [];
+  private readonly loaded: Promise<void>;
   private requestStop: (options: StopOptions) => void = () => {};
   private hasFailed = false;
 
@@ -60,6 +68,8 @@ export class Lifecycle {
     this.discovery.configure(config.upstreams);
     this.shared.applyLimits(this.settings, this.paused);
     this.pollers = new Pollers(Array.from({ length: count }, (_, poller) => this.spawn(poller)));
+    this.loaded = this.loadFirstRoutes();
+    this.loaded.catch(() => {}); // openConnectors reports it
     this.stopped = new Promise<StopOptions>((resolve) => {
       this.requestStop = resolve;
     }).then((options) => this.shutDown(options));
@@ -79,6 +89,7 @@ export class Lifecycle {
   }
 
   async openConnectors(): Promise<Record<string, BoundAddress>> {
+    await this.loaded;
     await this.pollers.each((poller) => poller.ready());
     const addresses: Record<string, BoundAddress> = {};
     for (const [name, connector] of Object.entries(this.config.connectors)) {
@@ -88,18 +99,25 @@ export class Lifecycle {
     return addresses;
   }
 
-  /** Resolves once `config` is live in every poller. It may differ in nothing that needs a restart. */
-  async apply(config: Config): Promise<void> {
-    const keepsRoutes = isDeepStrictEqual(layoutOf(config), layoutOf(this.config));
-    this.config = config;
-    this.discovery.configure(config.upstreams);
-    const { settings } = this;
-    this.log.level = config.log.level;
-    if (!keepsRoutes) this.shared.allocate(config);
-    this.shared.applyLimits(settings, this.paused);
-    await this.pollers.each((poller, index) =>
-      keepsRoutes ? poller.tune(settings) : poller.reroute(this.planFor(index)),
-    );
+  /**
+   * Has every poller load what `config` needs, and rejects with nothing changed if one cannot. The result makes it
+   * live, and resolves once it is so in every poller. `config` may differ in nothing that needs a restart.
+   */
+  async prepare(config: Config): Promise<() => Promise<unknown>> {
+    await this.loaded;
+    if (isDeepStrictEqual(layoutOf(config), layoutOf(this.config))) {
+      return async () => {
+        const settings = this.configure(config);
+        await this.pollers.each((poller) => poller.tune(settings));
+      };
+    }
+    const allocation = this.shared.allocate(config);
+    await this.prepareRoutes(config, allocation);
+    return async () => {
+      this.shared.adopt(allocation);
+      this.configure(config);
+      await this.commitRoutes();
+    };
   }
 
   /** Oldest first. A stuck poller's requests are left out, so that the others' can still be seen. */
@@ -129,9 +147,43 @@ export class Lifecycle {
     return settingsOf(this.config, this.discovery);
   }
 
+  private configure(config: Config): Settings {
+    this.config = config;
+    this.discovery.configure(config.upstreams);
+    const { settings } = this;
+    this.log.level = config.log.level;
+    this.shared.applyLimits(settings, this.paused);
+    return settings;
+  }
+
+  private async prepareRoutes({ routes, valves }: Config, allocation: Allocation): Promise<void> {
+    const preparing = this.pollers.each((poller, index) =>
+      poller.prepare({ routes, valves, memory: this.shared.memoryFor(index, allocation) }),
+    );
+    const isSettled = await finishesWithin(PREPARE_TIMEOUT, Promise.allSettled([preparing]));
+    const failure = isSettled
+      ? (await preparing).find(Boolean)
+      : 'a poller is stuck, and did not load the routes';
+    if (failure === undefined) return;
+    this.pollers.each((poller) => poller.discard()).catch(diesWithPoller);
+    throw new ControlError(isSettled ? 400 : 504, failure);
+  }
+
+  private commitRoutes(): Promise<unknown> {
+    return this.pollers.each((poller, index) => poller.commit(this.planFor(index)));
+  }
+
+  private async loadFirstRoutes(): Promise<void> {
+    await this.prepareRoutes(this.config, this.shared).catch((error: Error) => {
+      throw error instanceof ControlError
+        ? new StartError(error.message, error.statusCode === 400 ? 2 : 1)
+        : error;
+    });
+    await this.commitRoutes();
+  }
+
   private planFor(poller: number): Plan {
-    const { config, shared } = this;
-    return { poller, settings: this.settings, routes: config.routes, memory: shared.memoryFor(poller) };
+    return { poller, settings: this.settings, memory: this.shared.memoryFor(poller) };
   }
 
   private spawn(poller: number): PollerThread {
@@ -153,6 +205,7 @@ export class Lifecycle {
   private async shutDown({ skipDelay }: StopOptions): Promise<StopResult> {
     const wasRunning = this.state === 'running';
     const complete = wasRunning && (await this.finishTraffic(skipDelay)) && !this.hasFailed;
+    await this.closeModules();
     await finishesWithin(
       PROMPTLY,
       this.pollers.each((poller) => poller.stop()),
@@ -165,6 +218,12 @@ export class Lifecycle {
     await this.output.flush();
     for (const close of this.closers) await close();
     return { complete };
+  }
+
+  private async closeModules(): Promise<void> {
+    // A poller that has crashed has nothing left to close, and the others still get their time.
+    const closing = this.pollers.each((poller) => poller.closeModules().catch(diesWithPoller));
+    if (!(await finishesWithin(CLOSE_TIMEOUT, closing))) this.log.warn('a module did not close in time');
   }
 
   private async finishTraffic(skipDelay: boolean = false): Promise<boolean> {

@@ -9,7 +9,9 @@ import type { Plan, PollerCommands, PollerEvents } from '../poller/protocol.ts';
 import { PollerRow, type Row } from '../telemetry/counters.ts';
 import { heapLimits } from './heap-limits.ts';
 
-const ENTRY = new URL(`../poller/main${extname(import.meta.url)}`, import.meta.url);
+const MAIN = new URL(`../poller/main${extname(import.meta.url)}`, import.meta.url);
+/** A worker inherits the process's flags, and under --input-type Node refuses a file as its entry. */
+const ENTRY = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(MAIN)};`)}`);
 /** A poller sweeps many times a second however busy it is. */
 const STUCK_AFTER = 5000;
 const UTILIZATION_WINDOW = 1000;

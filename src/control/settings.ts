@@ -21,8 +21,8 @@ export function settingsOf(
 }
 
 /** What a poller builds its routes from. */
-export function layoutOf({ routes, upstreams }: Config): unknown {
-  return { routes, upstreams: new Set(Object.keys(upstreams)) };
+export function layoutOf({ routes, valves, upstreams }: Config): unknown {
+  return { routes, valves, upstreams: new Set(Object.keys(upstreams)) };
 }
 
 /** Turns -1 into Infinity, so that no comparison on the hot path needs a case for "no limit". */

@@ -17,6 +17,9 @@ import {
 import type { LogBudget } from '../telemetry/log-budget.ts';
 import { mapValues } from './records.ts';
 
+/** The memory that comes and goes with the configuration. */
+export type Allocation = Pick<SharedState, 'upstreams' | 'routes'>;
+
 export class SharedState {
   readonly logBudget: LogBudget;
   readonly vitals: Row[];
@@ -41,17 +44,22 @@ export class SharedState {
     this.executor = { ledger: this.newLedger(), rows: allocateRows(ExecutorRow, pollers) };
     this.governor = new Governor(this.executor.ledger);
     this.connectors = mapValues(config.connectors, () => this.newLedger());
-    this.allocate(config);
+    this.adopt(this.allocate(config));
   }
 
-  /** Makes room for new routes and upstreams. Those that keep their name keep their counters. */
-  allocate({ upstreams, routes, valves }: Config): void {
-    this.upstreams = keepOrCreate(upstreams, this.upstreams, () => ({
-      ledger: this.newLedger(),
-      rows: allocateRows(UpstreamRow, this.pollers),
-    }));
-    this.routes = keepOrCreate(routes, this.routes, () => allocateRows(RouteRow, this.pollers));
-    this.rateLimits = keepOrCreate(rateLimitsOf({ routes, valves }), this.rateLimits, TokenBuckets.allocate);
+  /** Makes room for new routes and upstreams, and changes nothing yet. Those that keep their name keep their counters. */
+  allocate({ upstreams, routes }: Config): Allocation {
+    return {
+      upstreams: keepOrCreate(upstreams, this.upstreams, () => ({
+        ledger: this.newLedger(),
+        rows: allocateRows(UpstreamRow, this.pollers),
+      })),
+      routes: keepOrCreate(routes, this.routes, () => allocateRows(RouteRow, this.pollers)),
+    };
+  }
+
+  adopt(allocation: Allocation): void {
+    Object.assign(this, allocation);
   }
 
   /** Takes effect in every poller at once. A paused connector admits nobody, but its queue still fills. */
@@ -72,7 +80,7 @@ export class SharedState {
       ledger.resize(0, Infinity);
   }
 
-  memoryFor(poller: number): PollerMemory {
+  memoryFor(poller: number, allocation: Allocation = this): PollerMemory {
     const share = ({ ledger, rows }: Books): PollerMemory['executor'] => ({
       ledger: ledger.memory,
       row: rows[poller]!,
@@ -84,9 +92,9 @@ export class SharedState {
       unrouted: this.unrouted[poller]!,
       executor: share(this.executor),
       connectors: mapValues(this.connectors, (ledger) => ({ ledger: ledger.memory })),
-      upstreams: mapValues(this.upstreams, share),
+      upstreams: mapValues(allocation.upstreams, share),
       rateLimits: this.rateLimits,
-      routes: mapValues(this.routes, (rows) => rows[poller]!),
+      routes: mapValues(allocation.routes, (rows) => rows[poller]!),
     };
   }
 

@@ -11,7 +11,7 @@ import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts
 import type { Tracing } from '../telemetry/tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import type { Plan, PollerEvents, Settings } from './protocol.ts';
-import { buildRoute } from './routes.ts';
+import { RouteSets } from './route-sets.ts';
 
 interface Telemetry {
   log: Logger;
@@ -22,6 +22,7 @@ interface Telemetry {
 export class DataPlane implements Dispatcher {
   readonly connectors: Map<string, Connector> = new Map();
   readonly upstreams: Map<string, Upstream> = new Map();
+  readonly routeSets: RouteSets;
   private readonly reportTrouble: PollerEvents['reportTrouble'];
   private readonly executor: Executor;
   private readonly gates: Gatekeeper;
@@ -40,6 +41,7 @@ export class DataPlane implements Dispatcher {
     const { poller, settings, memory } = plan;
     this.reportTrouble = reportTrouble;
     this.log = log;
+    this.routeSets = new RouteSets(log);
     this.accessLog = accessLog;
     this.tracing = tracing;
     this.gates = new Gatekeeper(poller, memory.doorbells);
@@ -55,7 +57,6 @@ export class DataPlane implements Dispatcher {
         new Connector(name, settings.connectors[name]!, this.gates.open(ledger), this, log),
       );
     }
-    this.reroute(plan);
   }
 
   dispatch(exchange: Exchange): void {
@@ -76,7 +77,7 @@ export class DataPlane implements Dispatcher {
   }
 
   /** A request that has its route keeps it, even if that route or its upstream is now gone. */
-  reroute({ settings, routes, memory }: Plan): void {
+  commit({ settings, memory }: Plan): void {
     for (const [name, upstream] of this.upstreams) {
       if (Object.hasOwn(memory.upstreams, name)) continue;
       upstream.retire();
@@ -88,11 +89,7 @@ export class DataPlane implements Dispatcher {
       this.upstreams.set(name, new Upstream(settings.upstreams[name]!, this.gates.open(ledger), row, report));
     }
     this.tune(settings);
-    this.routes = new RouteTable(
-      Object.entries(routes).map(([name, route]) =>
-        buildRoute(name, route, memory.routes[name]!, this.upstreams),
-      ),
-    );
+    this.routes = new RouteTable(this.routeSets.commit(this.upstreams));
   }
 
   tune({ connectors, executor, upstreams, log }: Settings): void {
@@ -107,6 +104,7 @@ export class DataPlane implements Dispatcher {
     this.gates.sweep(time);
     for (const connector of this.connectors.values()) connector.sweep(time);
     for (const upstream of this.upstreams.values()) upstream.sweep(time);
+    this.routeSets.sweep(time, () => [...this.connectors.values()].flatMap((one) => one.exchanges()));
   }
 
   closeUpstreams(): void {

@@ -36,7 +36,9 @@ const commands: PollerCommands = {
         ({ code, message }: NodeJS.ErrnoException) => ({ code, message }),
       ),
   tune: (settings) => dataPlane.tune(settings),
-  reroute: (next) => dataPlane.reroute(next),
+  prepare: (layout) => dataPlane.routeSets.prepare(layout),
+  commit: (next) => dataPlane.commit(next),
+  discard: () => dataPlane.routeSets.discard(),
   setEndpoints: (upstream, endpoints) => dataPlane.upstreams.get(upstream)?.setEndpoints(endpoints),
   oldestRequests: (limit) => oldestRequests(dataPlane.connectors.values(), limit),
   closeAfterResponses: () => drain.closeAfterResponses(),
@@ -44,6 +46,7 @@ const commands: PollerCommands = {
   drainRequests: (idleGrace) => drain.drainRequests(idleGrace),
   drainStreams: (window) => drain.drainStreams(window),
   cutRemaining: () => drain.cutRemaining(),
+  closeModules: () => dataPlane.routeSets.close(),
   async stop(): Promise<void> {
     dataPlane.closeUpstreams();
     await tracing?.stop();

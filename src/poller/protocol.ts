@@ -29,7 +29,11 @@ export interface Settings extends Pick<Config, 'connectors' | 'executor' | 'log'
 export interface Plan {
   poller: number;
   settings: Settings;
-  routes: Config['routes'];
+  memory: PollerMemory;
+}
+
+/** What a poller builds its routes from. */
+export interface Layout extends Pick<Config, 'routes' | 'valves'> {
   memory: PollerMemory;
 }
 
@@ -40,8 +44,11 @@ export interface PollerCommands {
   ready(): void;
   listen(connector: string, binding: Binding): Promise<ListenResult>;
   tune(settings: Settings): void;
-  /** As `tune`, and replaces the routes and upstreams too. */
-  reroute(plan: Plan): void;
+  /** Loads what new routes need and changes nothing. Answers with one line if that fails. */
+  prepare(layout: Layout): Promise<string | undefined>;
+  /** As `tune`, and puts the prepared routes and their upstreams in place. */
+  commit(plan: Plan): void;
+  discard(): void;
   setEndpoints(upstream: string, endpoints: Endpoint[]): void;
   oldestRequests(limit: number): RequestInProgress[];
 
@@ -54,6 +61,8 @@ export interface PollerCommands {
   drainStreams(window: number): Promise<void>;
   /** Refuses what is queued, cuts the rest, and says how many requests that were. */
   cutRemaining(): Promise<number>;
+  /** Closes handlers and valves. */
+  closeModules(): Promise<void>;
   stop(): Promise<void>;
 }
 

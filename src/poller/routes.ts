@@ -1,31 +1,40 @@
 // Builds routes, with their handlers, from the configuration.
 
+import type { Logger } from 'pino';
 import { PRIORITIES } from '../admission/priority.ts';
 import type { RouteConfig } from '../config/schema.ts';
 import type { Handler } from '../exchange/handler.ts';
 import { proxyHandler } from '../handlers/proxy.ts';
 import { redirectHandler } from '../handlers/redirect.ts';
 import { respondHandler } from '../handlers/respond.ts';
+import type { Claim } from '../modules/instances.ts';
 import { routeSegments } from '../routing/path.ts';
 import type { Route } from '../routing/route-table.ts';
-import type { Row } from '../telemetry/counters.ts';
 import type { Upstream } from '../upstream/upstream.ts';
+import type { Layout } from './protocol.ts';
 
-export function buildRoute(
-  name: string,
-  config: RouteConfig,
-  row: Row,
-  upstreams: Map<string, Upstream>,
-): Route {
-  return {
+export interface RouteContext {
+  layout: Layout;
+  /** Where the route gets whatever should outlive a reload, or needs closing. */
+  claim: Claim;
+  log: Logger;
+}
+
+/** Finishes a prepared route, and cannot fail. */
+export type RouteMaker = (upstreams: Map<string, Upstream>) => Route;
+
+export async function prepareRoute(name: string, context: RouteContext): Promise<RouteMaker> {
+  const { routes, memory } = context.layout;
+  const config = routes[name]!;
+  return (upstreams) => ({
     name,
-    row,
+    row: memory.routes[name]!,
     match: config,
     handler: buildHandler(config, upstreams),
     async: config.async,
     rank: PRIORITIES.indexOf(config.priority),
     strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
-  };
+  });
 }
 
 function buildHandler(config: RouteConfig, upstreams: Map<string, Upstream>): Handler {
