@@ -1,6 +1,7 @@
 // The keys of valves, at the top level and on a route.
 
 import { z } from 'zod';
+import { type Edit, objectionTo, type Side } from '../message/owned-fields.ts';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
 import { headerName, headerValue, method } from './http-values.ts';
@@ -8,7 +9,7 @@ import { jwt } from './jwt.ts';
 import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
 import { rateLimit } from './rate-limit.ts';
-import { refuse } from './refuse.ts';
+import { refuse, type Text } from './refuse.ts';
 
 /** Where each kind runs unless `order` says otherwise. */
 export const DEFAULT_ORDER: Record<ValveKind, number> = {
@@ -66,35 +67,32 @@ const cors = z
     error: 'with the origin * this would let every site act as your users; list the origins',
   });
 
-const editableName = headerName.refine(
-  (header) => !/^x-request-id$/i.test(header),
-  'Weir sets X-Request-Id itself',
-);
-const editableRequestName = editableName.refine(
-  (header) => !/^(x-forwarded-for|expect)$/i.test(header),
-  'Weir looks after X-Forwarded-For and Expect itself',
-);
+function editableName(side: Side, edit: Edit): Text {
+  return z.string().superRefine((header, context) => {
+    const objection =
+      headerName.safeParse(header).error?.issues[0]?.message ?? objectionTo(side, edit, header);
+    if (objection) context.addIssue(objection);
+  });
+}
 
-const editsOf = (header: z.ZodType<string, string>, removable = header) =>
+const edits = (side: Side) =>
   z.strictObject({
-    remove: oneOrMore(z.array(z.string().trim().pipe(removable)))
+    remove: oneOrMore(z.array(z.string().trim().pipe(editableName(side, 'delete'))))
       .prefault([])
       .describe('Headers to remove. This comes first.'),
-    set: z.record(header, headerValue).prefault({}).describe('Headers that replace any of the same name.'),
+    set: z
+      .record(editableName(side, 'set'), headerValue)
+      .prefault({})
+      .describe('Headers that replace any of the same name.'),
     add: z
-      .record(removable, headerValue)
+      .record(editableName(side, 'append'), headerValue)
       .prefault({})
       .describe('Headers to add beside any of the same name.'),
   });
 
 const headers = z.strictObject({
-  request: editsOf(
-    editableRequestName,
-    editableRequestName.refine((header) => !/^host$/i.test(header), 'a request has one Host; use set'),
-  )
-    .prefault({})
-    .describe('Changes to the request.'),
-  response: editsOf(editableName).prefault({}).describe('Changes to the response.'),
+  request: edits('request').prefault({}).describe('Changes to the request.'),
+  response: edits('response').prefault({}).describe('Changes to the response.'),
 });
 
 const mediaType = z

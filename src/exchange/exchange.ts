@@ -14,7 +14,16 @@ import type { Peer } from './peer.ts';
 import { type Refusal, type RefusalOptions, refusalResponse } from './refusals.ts';
 import { RequestBody } from './request-body.ts';
 import { identifyRequest } from './request-id.ts';
-import type { Downstream, Entrance, Responder, RouteLabel, Supervisor, Trace } from './roles.ts';
+import type {
+  BodyFilter,
+  Downstream,
+  Entrance,
+  Interceptor,
+  Responder,
+  RouteLabel,
+  Supervisor,
+  Trace,
+} from './roles.ts';
 
 export type Phase = 'receiving' | 'queued' | 'connecting' | 'waiting' | 'streaming' | 'finished';
 
@@ -48,6 +57,8 @@ export class Exchange {
   route: RouteLabel | undefined = undefined;
   supervisor: Supervisor | undefined = undefined;
   responder: Responder | undefined = undefined;
+  interceptor: Interceptor | undefined = undefined;
+  filter: BodyFilter | undefined = undefined;
 
   /** The client holds its body back until it hears a 100. */
   awaitsContinue: boolean;
@@ -117,8 +128,7 @@ export class Exchange {
   // What the connector reports.
 
   start(): void {
-    if (this.request.bodyLength > this.entrance.config.maxBodySize) this.refuse('body_too_large');
-    else if (!this.isFinished) this.dispatcher.dispatch(this);
+    if (!this.isFinished) this.dispatcher.dispatch(this);
   }
 
   onRequestData(chunk: Chunk): void {
@@ -144,7 +154,7 @@ export class Exchange {
   }
 
   onClientDrain(): void {
-    this.responder?.onClientDrain();
+    (this.filter ?? this.responder)?.onClientDrain();
   }
 
   sweep(time: number): void {
@@ -152,6 +162,7 @@ export class Exchange {
     if ((this.silenceSinceFin?.elapsed(time) ?? 0) >= SILENCE_AFTER_FIN) this.abort('client_closed');
     this.supervisor?.sweep(time);
     this.responder?.sweep(time);
+    this.filter?.sweep(time);
   }
 
   // What a handler sends.
@@ -166,8 +177,10 @@ export class Exchange {
     this.downstream.writeInterim(head);
   }
 
-  sendHead(head: ResponseHead): void {
+  sendHead(offered: ResponseHead): void {
     if (this.isFinished) return;
+    const head = this.interceptor ? this.interceptor.onHead(offered) : offered;
+    if (!head) return;
     this.silenceSinceFin?.restart();
     this.phase = 'streaming';
     this.status = head.status;
@@ -180,16 +193,14 @@ export class Exchange {
 
   /** False asks for no more until the responder's `onClientDrain`. */
   sendBody(chunk: Chunk): boolean {
-    if (this.isFinished) return false;
-    this.silenceSinceFin?.restart();
-    this.bytesSent += chunk.length;
-    return this.downstream.writeBody(chunk);
+    return this.filter ? this.filter.write(chunk) : this.sendFilteredBody(chunk);
   }
 
   end(trailers?: Fields): void {
-    if (this.isFinished) return;
-    this.finish();
-    this.downstream.writeEnd(trailers);
+    // Its work is done, though a filter's may not be.
+    this.responder = undefined;
+    if (this.filter) this.filter.end(trailers);
+    else this.endFiltered(trailers);
   }
 
   respond({ head, body }: LocalResponse): void {
@@ -199,7 +210,29 @@ export class Exchange {
     this.end();
   }
 
+  // What comes out of the filter, or straight from the handler if there is none.
+
+  sendFilteredBody(chunk: Chunk): boolean {
+    if (this.isFinished) return false;
+    this.silenceSinceFin?.restart();
+    this.bytesSent += chunk.length;
+    return this.downstream.writeBody(chunk);
+  }
+
+  endFiltered(trailers: Fields | undefined): void {
+    if (this.isFinished) return;
+    this.cancelResponder();
+    this.finish();
+    this.downstream.writeEnd(trailers);
+  }
+
   // How anyone ends it early.
+
+  /** Answers with a head alone, in place of whatever the handler has to say. */
+  respondInstead(head: ResponseHead): void {
+    this.cancelResponder();
+    this.respond({ head, body: '' });
+  }
 
   /** Answers with Weir's own error, or cuts the response if it has begun. */
   refuse(reason: Refusal, options?: RefusalOptions): void {
@@ -236,7 +269,10 @@ export class Exchange {
     this.phase = 'finished';
     this.duration = time - this.startedAt;
     this.responder = this.supervisor = undefined;
+    this.filter?.destroy();
+    this.filter = undefined;
     supervisor?.onFinish(time);
+    this.interceptor?.onFinish();
     this.dispatcher.record(this);
   }
 }

@@ -13,10 +13,10 @@ export interface LocalResponse {
 export function localResponse(
   status: number,
   headers: Iterable<[string, string]>,
-  text: string,
+  content: string | Uint8Array,
 ): LocalResponse {
   const hasBody = !isBodiless('GET', status);
-  const bytes = Buffer.from(hasBody ? text : '');
+  const bytes = Buffer.from(hasBody ? content : '');
   const fields = Fields.from(headers);
   if (hasBody) fields.append('Content-Length', String(bytes.length));
   return {

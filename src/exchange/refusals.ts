@@ -51,10 +51,15 @@ const REFUSALS = {
     "The upstream's headers are too large.",
   ],
   upstream_connect_timeout: [504, 'connection_timeout', 'The upstream did not accept a connection in time.'],
+  deadline_exceeded: [504, 'http_response_timeout', "The call's grpc-timeout has passed."],
   upstream_timeout: [504, 'http_response_timeout', 'The upstream did not answer in time.'],
 } as const satisfies Record<string, Entry>;
 
 export type Refusal = keyof typeof REFUSALS;
+
+export function isRefusal(name: string): name is Refusal {
+  return Object.hasOwn(REFUSALS, name);
+}
 
 export interface RefusalOptions {
   /** Replaces the general explanation. */
@@ -73,7 +78,8 @@ export function refusalResponse(reason: Refusal, requestId: string, options?: Re
     ['Cache-Control', 'no-store'],
     ...(options?.headers ?? []),
   ];
-  if (status === 503) headers.push(['Retry-After', RETRY_AFTER_SECONDS]);
+  if (status === 503 && !headers.some(([name]) => name.toLowerCase() === 'retry-after'))
+    headers.push(['Retry-After', RETRY_AFTER_SECONDS]);
   const problem = { type: 'about:blank', title: reasonPhrase(status), status, detail, reason, requestId };
   return localResponse(status, headers, `${JSON.stringify(problem)}\n`);
 }

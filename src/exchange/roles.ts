@@ -42,6 +42,22 @@ export interface Supervisor {
   sweep(time: number): void;
 }
 
+/** The valves that a request has reached. */
+export interface Interceptor {
+  /** The head to send, or undefined if the exchange has been answered in another way. */
+  onHead(head: ResponseHead): ResponseHead | undefined;
+  onFinish(): void;
+}
+
+/** Stands between the handler's body and the client. A write that returns false is followed by `onClientDrain`. */
+export interface BodyFilter {
+  write(chunk: Chunk): boolean;
+  end(trailers: Fields | undefined): void;
+  onClientDrain(): void;
+  sweep(time: number): void;
+  destroy(): void;
+}
+
 export interface AttemptTarget {
   readonly host: string;
   readonly port: number;

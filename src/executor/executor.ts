@@ -17,7 +17,9 @@ export class Executor implements Pool {
     this.row = row;
   }
 
-  submit(exchange: Exchange, work: Work): void {
-    new Job(this, exchange, work).start();
+  /** `time` is the present, which the caller often knows without asking the clock. */
+  submit(exchange: Exchange, work: Work, time: number = exchange.startedAt): void {
+    if (exchange.request.bodyLength > exchange.entrance.config.maxBodySize) exchange.refuse('body_too_large');
+    else new Job(this, exchange, work).start(time);
   }
 }

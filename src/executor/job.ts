@@ -57,12 +57,12 @@ export class Job implements Supervisor, Waiter {
     this.sweptAt = exchange.startedAt;
   }
 
-  start(): void {
+  start(time: number): void {
     const { exchange } = this;
     const { bodyLength } = exchange.request;
     exchange.supervisor = this;
     const bodyComesFirst = bodyLength > 0 && bodyLength <= SMALL_BODY && exchange.awaitsRequestBytes;
-    if (!bodyComesFirst) this.approachBulkhead(exchange.startedAt);
+    if (!bodyComesFirst) this.approachBulkhead(time);
   }
 
   onRequestComplete(): void {

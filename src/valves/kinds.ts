@@ -4,6 +4,8 @@ import { rateLimitKey } from '../admission/token-buckets.ts';
 import type { KindConfig, ValveConfig, ValveKind } from '../config/valves.ts';
 import type { Plan } from '../poller/protocol.ts';
 import { accessValve } from './access.ts';
+import { corsValve } from './cors.ts';
+import { headersValve } from './headers.ts';
 import type { Valve, ValveContext } from './valve.ts';
 
 /** What a kind may need beyond its own keys and the context that users' valves get too. */
@@ -20,6 +22,9 @@ export type Maker<Kind extends ValveKind> = (
 
 export const KINDS: { [Kind in ValveKind]?: Maker<Kind> } = {
   access: accessValve,
+  cors: corsValve,
+  headers: headersValve,
+  compress: async (options) => (await import('./compress.ts')).compressValve(options),
   rateLimit: async (options, { name, route }, { plan }) =>
     (await import('./rate-limit.ts')).rateLimitValve(
       options,

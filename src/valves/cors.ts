@@ -1,0 +1,72 @@
+// The CORS protocol of the Fetch standard: answers preflights, and marks the responses that may be read.
+
+import type { KindConfig } from '../config/valves.ts';
+import { addVary } from './lists.ts';
+import type { Valve, ValveRequest, ValveResponse, Verdict } from './valve.ts';
+
+const PREFLIGHT_VARY = 'Origin, Access-Control-Request-Method, Access-Control-Request-Headers';
+/** An upstream's own would widen the policy, or appear twice, which browsers reject. */
+const GRANTS = ['Access-Control-Allow-Origin', 'Access-Control-Allow-Credentials'];
+const SUBDOMAINS = /^[a-z0-9_-]+(\.[a-z0-9_-]+)*$/;
+
+export function corsValve(options: KindConfig<'cors'>): Valve {
+  const { origins, methods, allowHeaders, exposeHeaders, credentials, maxAge } = options;
+  const isPublic = origins.includes('*');
+
+  function grantsFor(origin: string | undefined): Record<string, string> | undefined {
+    if (isPublic) return { 'Access-Control-Allow-Origin': '*' };
+    if (origin === undefined || !origins.some((pattern) => matches(pattern, origin))) return undefined;
+    return {
+      'Access-Control-Allow-Origin': origin,
+      ...(credentials && { 'Access-Control-Allow-Credentials': 'true' }),
+    };
+  }
+
+  return {
+    before({ method, headers }: ValveRequest): Verdict {
+      if (method !== 'OPTIONS' || !headers.has('Origin') || !headers.has('Access-Control-Request-Method')) {
+        return undefined;
+      }
+      const grants = grantsFor(headers.get('Origin'));
+      if (!grants) {
+        return {
+          refuse: 'forbidden',
+          detail: 'This origin is not allowed.',
+          headers: { Vary: PREFLIGHT_VARY },
+        };
+      }
+      // The browser compares these lists with what it wants, and tells its developer what is missing.
+      const allowed = allowHeaders?.join(', ') ?? headers.get('Access-Control-Request-Headers');
+      return {
+        status: 204,
+        headers: {
+          ...grants,
+          'Access-Control-Allow-Methods': methods.join(', '),
+          ...(allowed && { 'Access-Control-Allow-Headers': allowed }),
+          'Access-Control-Max-Age': String(Math.floor(maxAge / 1000)),
+          Vary: PREFLIGHT_VARY,
+        },
+      };
+    },
+
+    onResponse(request: ValveRequest, { headers }: ValveResponse): void {
+      for (const name of GRANTS) headers.delete(name);
+      // Also without an Origin, or a cache would hand that response to a request with one.
+      if (!isPublic) addVary(headers, 'Origin');
+      const grants = grantsFor(request.headers.get('Origin'));
+      if (!grants) return;
+      for (const [name, value] of Object.entries(grants)) headers.append(name, value);
+      if (exposeHeaders.length > 0) headers.append('Access-Control-Expose-Headers', exposeHeaders.join(', '));
+    },
+  };
+}
+
+function matches(pattern: string, origin: string): boolean {
+  const [scheme = '', parent] = pattern.split('*');
+  if (parent === undefined) return origin === pattern;
+  return (
+    origin.startsWith(scheme) &&
+    origin.endsWith(parent) &&
+    SUBDOMAINS.test(origin.slice(scheme.length, -parent.length))
+  );
+}

@@ -1,0 +1,171 @@
+// One request's way through a chain of valves and back.
+//
+// Invariants: a valve sees a response only if it let the request pass, and at most once. It hears of
+// the end exactly once if the request reached it, and not while its `before` is running within its time.
+
+import type { Exchange } from '../exchange/exchange.ts';
+import type { Interceptor } from '../exchange/roles.ts';
+import type { ResponseHead } from '../message/message.ts';
+import { sendAnswer } from './answer.ts';
+import { BodyPipe } from './body-pipe.ts';
+import type { Mount } from './mount.ts';
+import { viewOf } from './request-view.ts';
+import { ResponseDraft } from './response-draft.ts';
+import type { ValveOutcome, ValveRequest, Verdict } from './valve.ts';
+
+export type Chain = readonly Mount[];
+type Proceed = (exchange: Exchange) => void;
+
+/** Calls `proceed` if every valve lets the request pass. */
+export function passThrough(chain: Chain, exchange: Exchange, proceed: Proceed): void {
+  new Passage(chain, exchange, proceed).start();
+}
+
+class Passage implements Interceptor {
+  private readonly chain: Chain;
+  private readonly exchange: Exchange;
+  private readonly proceed: Proceed;
+  private readonly request: ValveRequest;
+  /** One for each valve that the request has reached. */
+  private readonly states: Record<string, unknown>[] = [];
+  /** The valves before this index have let the request pass and have yet to see a response. */
+  private passed = 0;
+  /** Set while a `before` is pending. */
+  private deadline: NodeJS.Timeout | undefined = undefined;
+
+  constructor(chain: Chain, exchange: Exchange, proceed: Proceed) {
+    this.chain = chain;
+    this.exchange = exchange;
+    this.proceed = proceed;
+    this.request = viewOf(exchange);
+  }
+
+  start(): void {
+    for (const mount of this.chain) mount.hold();
+    this.exchange.interceptor = this;
+    this.advance();
+  }
+
+  onHead(head: ResponseHead): ResponseHead | undefined {
+    const { exchange } = this;
+    const draft = new ResponseDraft(head, exchange.request.method);
+    let wrapper: Mount | undefined;
+    while (this.passed > 0) {
+      const mount = this.chain[--this.passed]!;
+      const streamCount = draft.streams.length;
+      try {
+        const result = mount.valve.onResponse?.(this.request, draft, this.states[this.passed]!);
+        if (isPromise(result)) {
+          result.then(undefined, (error) => mount.report(error, exchange.id));
+          throw new TypeError('onResponse cannot be async');
+        }
+      } catch (error) {
+        draft.discardStreams();
+        // The 500 comes back through here, for the valves that are left.
+        this.fail(mount, error);
+        return undefined;
+      }
+      if (draft.streams.length > streamCount) wrapper = mount;
+    }
+    if (draft.dropsBody) {
+      draft.discardStreams();
+      exchange.respondInstead(draft.head);
+      return undefined;
+    }
+    if (wrapper) exchange.filter = new BodyPipe(exchange, draft.streams, wrapper);
+    return draft.head;
+  }
+
+  onFinish(): void {
+    if (!this.deadline) this.complete();
+  }
+
+  private advance(): void {
+    while (this.passed < this.chain.length) {
+      const mount = this.chain[this.passed]!;
+      const state = {};
+      this.states.push(state);
+      try {
+        const verdict = mount.valve.before?.(this.request, state);
+        if (isPromise(verdict)) {
+          this.waitFor(mount, verdict);
+          return;
+        }
+        if (!this.obey(mount, verdict)) return;
+      } catch (error) {
+        this.fail(mount, error);
+        return;
+      }
+    }
+    this.proceed(this.exchange);
+  }
+
+  /** The first of an answer, a rejection and the deadline counts. */
+  private waitFor(mount: Mount, pending: PromiseLike<unknown>): void {
+    const { exchange } = this;
+    const settle = (act: () => void): void => {
+      if (this.deadline !== deadline) return;
+      clearTimeout(deadline);
+      this.deadline = undefined;
+      if (exchange.isFinished) this.complete();
+      else if (exchange.status === 0) act();
+    };
+    const deadline = setTimeout(() => {
+      mount.report(new Error(`before took longer than ${mount.timeout}ms`), exchange.id);
+      settle(() => exchange.refuse('valve_timeout'));
+    }, mount.timeout);
+    this.deadline = deadline;
+    Promise.resolve(pending).then(
+      (verdict) => settle(() => this.obey(mount, verdict as Verdict) && this.advance()),
+      (error) => {
+        mount.report(error, exchange.id);
+        settle(() => exchange.refuse('valve_failed'));
+      },
+    );
+  }
+
+  /** Whether the request goes on. */
+  private obey(mount: Mount, verdict: Verdict): boolean {
+    if (verdict === undefined || verdict === null) {
+      this.passed++;
+      return true;
+    }
+    try {
+      sendAnswer(this.exchange, verdict);
+    } catch (error) {
+      this.fail(mount, error);
+    }
+    return false;
+  }
+
+  private fail(mount: Mount, error: unknown): void {
+    mount.report(error, this.exchange.id);
+    this.exchange.refuse('valve_failed');
+  }
+
+  private complete(): void {
+    const { id, status, failure, duration, bytesSent } = this.exchange;
+    const outcome: ValveOutcome = { status, failure, durationMs: duration, bytesSent };
+    for (let index = this.chain.length - 1; index >= 0; index--) {
+      const mount = this.chain[index]!;
+      const state = this.states[index];
+      let work: unknown;
+      try {
+        work = state && mount.valve.after?.(this.request, outcome, state);
+      } catch (error) {
+        mount.report(error, id);
+      }
+      if (isPromise(work)) {
+        Promise.resolve(work)
+          .catch((error) => mount.report(error, id))
+          .finally(() => mount.release());
+      } else {
+        mount.release();
+      }
+    }
+  }
+}
+
+function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+}
