@@ -33,6 +33,8 @@ const MIN_SAMPLES = 8;
 /** But no longer than this many answers for each request in flight, or a slow service would be followed too late. */
 const MAX_ROUNDS = 5;
 const MIN_WINDOW = 50;
+/** Windows without growth before capacity is suspected. One may be chance, and a probe would delay the growth. */
+const PLATEAU_WINDOWS = 3;
 /** The share of a window in which requests must queue for the limit to count as binding. */
 const BINDING = 0.5;
 /** The share of overloads, or of clients that leave, that any service may have. */
@@ -57,7 +59,7 @@ export class AdaptiveLimit {
   /** It starts at the minimum, so that its first baseline is true even if it starts under overload. */
   private wanted = 0;
   private window = new Window();
-  /** Answers still to be ignored because they were admitted under a higher limit. */
+  /** Answers still to be ignored because they were admitted under a very different limit. */
   private stale = 0;
   private spread = 1;
   private baseline: number | undefined = undefined;
@@ -65,6 +67,7 @@ export class AdaptiveLimit {
   private confirmedAt = 0;
   private probe: Probe | undefined = undefined;
   private untilProbe = 0;
+  private plateau = 0;
   private cautiousFor = 0;
 
   get limit(): number {
@@ -83,9 +86,9 @@ export class AdaptiveLimit {
     window.add(tick);
     if (!this.isConclusive(window, tick)) return;
     this.window = new Window();
-    const before = this.limit;
+    const { limit: before, probe } = this;
     this.decide(window);
-    if (this.limit * SIGNIFICANT < before) this.stale = tick.inFlight;
+    if (probe || this.limit * SIGNIFICANT < before) this.stale = Math.max(tick.inFlight, this.limit);
   }
 
   private isConclusive(window: Window, { queued }: Tick): boolean {
@@ -135,6 +138,7 @@ export class AdaptiveLimit {
     this.baseline = baseline;
     this.confirmedAt = 0;
     this.isAtCapacity = false;
+    this.plateau = 0;
     if (this.cautiousFor <= 0) this.wanted = Math.max(this.limit, HEADROOM * window.throughput * baseline);
   }
 
@@ -148,6 +152,9 @@ export class AdaptiveLimit {
     if (this.cautiousFor > 0) return;
     if (target > this.limit * SIGNIFICANT && this.limit < this.bounds.max) {
       this.wanted = target;
+      this.plateau = 0;
+    } else if (!this.isAtCapacity && ++this.plateau < PLATEAU_WINDOWS) {
+      this.wanted = Math.max(this.limit, target);
     } else if (this.untilProbe > 0 && !differs(throughput, this.confirmedAt, CHANGED)) {
       this.isAtCapacity = true;
       this.wanted = blend(this.limit, target, 0.5);

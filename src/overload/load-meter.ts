@@ -19,7 +19,10 @@ export class LoadMeter implements Meter {
   onEnd({ status, failure, queuedAt, queueWait }: Exchange, time: number): void {
     const { row } = this;
     row[UpstreamRow.running]!--;
-    if (status === 503 || status === 504 || status === 429) {
+    if (failure === 'deadline_exceeded') {
+      // The client chose the deadline, so its passing means no more than that the client left.
+      row[UpstreamRow.abandoned]!++;
+    } else if (status === 503 || status === 504 || status === 429) {
       row[UpstreamRow.overloads]!++;
     } else if (failure === 'client_closed') {
       row[UpstreamRow.abandoned]!++;

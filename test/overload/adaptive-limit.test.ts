@@ -87,3 +87,12 @@ test('a burst queues and succeeds', () => {
   );
   expect(results.map(({ refusedShare }) => refusedShare)).toEqual([0, 0]);
 });
+
+test('a cold start at half of a large capacity refuses nothing, whatever the first answers were', () => {
+  const seeds = Array.from({ length: 60 }, (_, index) => index + 1);
+  const phase = { seconds: 3, workers: 100, service: 40, load: 0.5 };
+  const refusing = seeds.filter(
+    (seed) => simulate([phase], { spread: 'exponential', seed })[0].refusedShare > 0,
+  );
+  expect(refusing).toEqual([]);
+});
