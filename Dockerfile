@@ -1,5 +1,5 @@
 # Any base with Node 24, npm and a shell will do.
-ARG BASE_IMAGE=docker.io/library/node:24-slim
+ARG BASE_IMAGE=node:24-slim
 
 FROM ${BASE_IMAGE} AS build
 WORKDIR /opt/weir

@@ -1,7 +1,7 @@
 # Weir in front of a sample service, watched by Prometheus and Grafana. See docs/image.md.
 x-node-script: &node-script
   # The scripts need nothing but Node.
-  image: docker.io/library/node:24-slim
+  image: node:24-slim
   init: true
   user: node
   read_only: true
@@ -43,7 +43,7 @@ services:
         condition: service_healthy
 
   prometheus:
-    image: docker.io/prom/prometheus:v3.5.0
+    image: prom/prometheus:v3.5.0
     volumes:
       - ./grafana/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./grafana/alerts.yaml:/etc/prometheus/alerts.yaml:ro
@@ -51,7 +51,7 @@ services:
       - 127.0.0.1:9090:9090
 
   grafana:
-    image: docker.io/grafana/grafana:12.1.0
+    image: grafana/grafana:12.1.0
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /var/lib/grafana/dashboards/weir.json
