@@ -6,6 +6,7 @@ import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { isMap } from './tidy.ts';
+import { kindsOf } from './valves.ts';
 
 type IsSound = (...path: KeyPath) => boolean;
 type Problems = Generator<Problem>;
@@ -22,6 +23,7 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
   yield* checkStore(draft, isSound);
   const routes = entriesOf(draft.routes);
   for (const [name, route] of routes) yield* checkHandler(draft, name, route, isSound);
+  for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
   yield* checkClaims(
     routes.filter(([name]) => ['host', 'path', 'methods'].every((key) => isSound('routes', name, key))),
   );
@@ -85,6 +87,24 @@ function* checkHandler({ upstreams }: Config, name: string, route: RouteConfig, 
       path: [...path, 'redirect', 'to'],
       message: 'keepPath cannot add a path after a query or fragment',
     };
+  }
+}
+
+/** A valve without a kind is there only to switch off one of the gateway's. */
+function* checkSwitches(
+  { valves }: Config,
+  routeName: string,
+  route: RouteConfig,
+  isSound: IsSound,
+): Problems {
+  for (const [name, valve] of entriesOf(route.valves)) {
+    const path = ['routes', routeName, 'valves', name];
+    if (isSound(...path) && kindsOf(valve).length === 0 && isMap(valves) && !Object.hasOwn(valves, name)) {
+      yield {
+        path,
+        message: `no gateway-wide valve is named "${name}"; ${suggest(name, Object.keys(valves))}`,
+      };
+    }
   }
 }
 

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { type Edit, objectionTo, type Side } from '../message/owned-fields.ts';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
+import { filePath } from './file-path.ts';
 import { headerName, headerValue, method } from './http-values.ts';
 import { jwt } from './jwt.ts';
 import { name, oneOrMore } from './names.ts';
@@ -130,7 +131,7 @@ const kinds = {
   cors: cors.optional().describe('Answer preflights, and let other origins read responses.'),
   rateLimit: rateLimit.optional().describe('Limit how often each client may ask.'),
   jwt: jwt.optional().describe('Require a signed bearer token.'),
-  module: z.string().optional().describe('A file whose default export makes a valve of your own.'),
+  module: filePath.optional().describe('A file whose default export makes a valve of your own.'),
   headers: headers.optional().describe('Set, add and remove headers.'),
   compress: compress.optional().describe('Compress responses.'),
 };

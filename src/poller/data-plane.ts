@@ -5,11 +5,13 @@ import { Gatekeeper } from '../admission/gate.ts';
 import { Connector } from '../connector/connector.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import { Executor } from '../executor/executor.ts';
-import { RouteTable } from '../routing/route-table.ts';
+import { now } from '../io/clock.ts';
+import { type Route, RouteTable } from '../routing/route-table.ts';
 import { logAccess, statusOf } from '../telemetry/access-log.ts';
 import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
 import type { Tracing } from '../telemetry/tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
+import { type Chain, passThrough } from '../valves/passage.ts';
 import type { Plan, PollerEvents, Settings } from './protocol.ts';
 import { RouteSets } from './route-sets.ts';
 
@@ -64,7 +66,8 @@ export class DataPlane implements Dispatcher {
     const route = this.routes.resolve(exchange);
     if (!route) return;
     exchange.route = route;
-    this.executor.submit(exchange, route);
+    if (route.valves) this.submitAfterValves(exchange, route, route.valves);
+    else this.executor.submit(exchange, route);
   }
 
   record(exchange: Exchange): void {
@@ -89,7 +92,7 @@ export class DataPlane implements Dispatcher {
       this.upstreams.set(name, new Upstream(settings.upstreams[name]!, this.gates.open(ledger), row, report));
     }
     this.tune(settings);
-    this.routes = new RouteTable(this.routeSets.commit(this.upstreams));
+    this.routes = this.routeSets.commit(this.upstreams);
   }
 
   tune({ connectors, executor, upstreams, log }: Settings): void {
@@ -109,5 +112,9 @@ export class DataPlane implements Dispatcher {
 
   closeUpstreams(): void {
     for (const upstream of this.upstreams.values()) upstream.retire();
+  }
+
+  private submitAfterValves(exchange: Exchange, route: Route, valves: Chain): void {
+    passThrough(valves, exchange, () => this.executor.submit(exchange, route, now()));
   }
 }

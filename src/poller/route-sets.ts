@@ -3,13 +3,21 @@
 import type { Logger } from 'pino';
 import type { Exchange } from '../exchange/exchange.ts';
 import { type Claim, Instances } from '../modules/instances.ts';
-import type { Route } from '../routing/route-table.ts';
+import { type Route, RouteTable } from '../routing/route-table.ts';
 import type { Upstream } from '../upstream/upstream.ts';
+import { prepareChain } from '../valves/chain.ts';
+import type { Chain } from '../valves/passage.ts';
 import type { Layout } from './protocol.ts';
 import { prepareRoute, type RouteMaker } from './routes.ts';
 
 /** The search for a replaced route's requests visits every connection, so it is not made at each sweep. */
 const SEARCH_INTERVAL = 500;
+
+/** The gateway-wide valves, which requests without a route pass too. */
+interface GatewayValves {
+  claim: Claim;
+  chain?: Chain | undefined;
+}
 
 export class RouteSets {
   private readonly instances: Instances;
@@ -17,6 +25,8 @@ export class RouteSets {
   private prepared = new Map<Claim, RouteMaker | undefined>();
   private live = new Map<Route, Claim>();
   private readonly replaced = new Map<unknown, Claim>();
+  private preparedValves: GatewayValves | undefined = undefined;
+  private liveValves: GatewayValves | undefined = undefined;
   private searchedAt = 0;
 
   constructor(log: Logger) {
@@ -28,6 +38,14 @@ export class RouteSets {
   async prepare(layout: Layout): Promise<string | undefined> {
     this.discard();
     const { prepared, instances, log } = this;
+    const valves: GatewayValves = { claim: instances.claim() };
+    this.preparedValves = valves;
+    try {
+      valves.chain = await prepareChain(undefined, { layout, claim: valves.claim, log });
+    } catch (error) {
+      return (error as Error).message;
+    }
+    if (this.preparedValves !== valves) return 'these routes are no longer wanted';
     const preparing = Object.keys(layout.routes).map(async (name) => {
       const claim = instances.claim();
       prepared.set(claim, undefined);
@@ -43,14 +61,20 @@ export class RouteSets {
     );
   }
 
-  commit(upstreams: Map<string, Upstream>): Iterable<Route> {
+  commit(upstreams: Map<string, Upstream>): RouteTable {
     for (const [route, claim] of this.live) if (!claim.isEmpty) this.replaced.set(route, claim);
     this.live = new Map([...this.prepared].map(([claim, make]) => [make!(upstreams), claim]));
     this.prepared = new Map();
-    return this.live.keys();
+    // A valve waits for its own requests before it closes.
+    this.liveValves?.claim.release();
+    this.liveValves = this.preparedValves;
+    this.preparedValves = undefined;
+    return new RouteTable(this.live.keys(), this.liveValves?.chain);
   }
 
   discard(): void {
+    this.preparedValves?.claim.release();
+    this.preparedValves = undefined;
     for (const claim of this.prepared.keys()) claim.release();
     this.prepared = new Map();
   }

@@ -11,6 +11,7 @@ import type { Claim } from '../modules/instances.ts';
 import { routeSegments } from '../routing/path.ts';
 import type { Route } from '../routing/route-table.ts';
 import type { Upstream } from '../upstream/upstream.ts';
+import { prepareChain } from '../valves/chain.ts';
 import type { Layout } from './protocol.ts';
 
 export interface RouteContext {
@@ -26,10 +27,12 @@ export type RouteMaker = (upstreams: Map<string, Upstream>) => Route;
 export async function prepareRoute(name: string, context: RouteContext): Promise<RouteMaker> {
   const { routes, memory } = context.layout;
   const config = routes[name]!;
+  const valves = await prepareChain(name, context);
   return (upstreams) => ({
     name,
     row: memory.routes[name]!,
     match: config,
+    valves,
     handler: buildHandler(config, upstreams),
     async: config.async,
     rank: PRIORITIES.indexOf(config.priority),

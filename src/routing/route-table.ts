@@ -10,7 +10,7 @@ import { type Match, Router } from './router.ts';
 
 export interface Route extends RouteLabel {
   readonly match: Match;
-  readonly valves?: Chain;
+  readonly valves: Chain | undefined;
   readonly handler: Handler;
   readonly async: boolean | undefined;
   readonly rank: number;

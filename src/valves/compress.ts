@@ -27,7 +27,7 @@ export function compressValve(options: Options): Valve {
     onResponse(request: ValveRequest, response: ValveResponse): void {
       const { status, headers } = response;
       if (UNTOUCHED_STATUSES.includes(status) || !mayTransform(headers)) return;
-      const type = headers.get('Content-Type')?.split(';')[0]!.trim().toLowerCase();
+      const type = headers.get('Content-Type')?.split(';')[0]?.trim().toLowerCase();
       // A 304 seldom names its type, and a needless Vary does less harm than a missing one.
       if (type === undefined ? status !== NOT_MODIFIED : !isWanted(type)) return;
       const length = headers.get('Content-Length');

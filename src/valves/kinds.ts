@@ -2,16 +2,17 @@
 
 import { rateLimitKey } from '../admission/token-buckets.ts';
 import type { KindConfig, ValveConfig, ValveKind } from '../config/valves.ts';
-import type { Plan } from '../poller/protocol.ts';
+import type { PollerMemory } from '../poller/protocol.ts';
 import { accessValve } from './access.ts';
 import { corsValve } from './cors.ts';
 import { headersValve } from './headers.ts';
+import { moduleValve } from './module.ts';
 import type { Valve, ValveContext } from './valve.ts';
 
 /** What a kind may need beyond its own keys and the context that users' valves get too. */
 interface Surroundings {
   config: ValveConfig;
-  plan: Plan;
+  memory: PollerMemory;
 }
 
 export type Maker<Kind extends ValveKind> = (
@@ -20,15 +21,13 @@ export type Maker<Kind extends ValveKind> = (
   surroundings: Surroundings,
 ) => Valve | Promise<Valve>;
 
-export const KINDS: { [Kind in ValveKind]?: Maker<Kind> } = {
+export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   access: accessValve,
   cors: corsValve,
+  module: (file, context, { config }) => moduleValve(file, config.options ?? {}, context),
   headers: headersValve,
   compress: async (options) => (await import('./compress.ts')).compressValve(options),
-  rateLimit: async (options, { name, route }, { plan }) =>
-    (await import('./rate-limit.ts')).rateLimitValve(
-      options,
-      plan.memory.rateLimits[rateLimitKey(route, name)]!,
-    ),
+  rateLimit: async (options, { name, route }, { memory }) =>
+    (await import('./rate-limit.ts')).rateLimitValve(options, memory.rateLimits[rateLimitKey(route, name)]!),
   jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };

@@ -1,0 +1,45 @@
+// Works out which valves a route has, and in what order.
+
+import { DEFAULT_ORDER, kindsOf, type ValveConfig, type ValveKind } from '../config/valves.ts';
+import type { RouteContext } from '../poller/routes.ts';
+import { KINDS, type Maker } from './kinds.ts';
+import { Mount } from './mount.ts';
+import type { Chain } from './passage.ts';
+
+interface Declaration {
+  name: string;
+  route: string | undefined;
+  config: ValveConfig;
+}
+
+/** Without a route, the gateway's own valves. Undefined if there are none. */
+export async function prepareChain(
+  route: string | undefined,
+  context: RouteContext,
+): Promise<Chain | undefined> {
+  const { layout, claim } = context;
+  const own = route === undefined ? {} : layout.routes[route]!.valves;
+  const declarations = Object.entries({ ...layout.valves, ...own })
+    .filter(([, config]) => config.enabled)
+    .map(([name, config]) => ({ name, route: Object.hasOwn(own, name) ? route : undefined, config }))
+    .sort((one, other) => orderOf(one) - orderOf(other) || (one.name < other.name ? -1 : 1));
+  if (declarations.length === 0) return undefined;
+  // Routes share a gateway-wide valve, and one whose keys stay the same outlives a reload.
+  return Promise.all(declarations.map((valve) => claim.use({ valve }, () => mount(valve, context))));
+}
+
+function orderOf({ config }: Declaration): number {
+  return config.order ?? DEFAULT_ORDER[kindsOf(config)[0]!];
+}
+
+async function mount({ name, route, config }: Declaration, { layout, log }: RouteContext): Promise<Mount> {
+  const kind = kindsOf(config)[0]!;
+  const make = KINDS[kind] as Maker<ValveKind>;
+  const context = { name, route, log: log.child({ valve: name, route }) };
+  try {
+    const valve = await make(config[kind]!, context, { config, memory: layout.memory });
+    return new Mount(valve, config.timeout, context.log);
+  } catch (cause) {
+    throw new Error(`valves.${name}: ${(cause as Error).message}`, { cause });
+  }
+}
