@@ -18,7 +18,7 @@ import type { LogBudget } from '../telemetry/log-budget.ts';
 import { mapValues } from './records.ts';
 
 /** The memory that comes and goes with the configuration. */
-export type Allocation = Pick<SharedState, 'upstreams' | 'routes'>;
+export type Allocation = Pick<SharedState, 'upstreams' | 'routes' | 'rateLimits'>;
 
 export class SharedState {
   readonly logBudget: LogBudget;
@@ -28,8 +28,8 @@ export class SharedState {
   readonly connectors: Record<string, Ledger>;
   upstreams: Record<string, Books> = {};
   routes: Record<string, Row[]> = {};
+  rateLimits: Record<string, SharedArrayBuffer> = {};
 
-  private rateLimits: Record<string, SharedArrayBuffer> = {};
   private readonly pollers: number;
   private readonly doorbells: SharedArrayBuffer;
   private readonly governor: Governor;
@@ -48,13 +48,14 @@ export class SharedState {
   }
 
   /** Makes room for new routes and upstreams, and changes nothing yet. Those that keep their name keep their counters. */
-  allocate({ upstreams, routes }: Config): Allocation {
+  allocate({ upstreams, routes, valves }: Config): Allocation {
     return {
       upstreams: keepOrCreate(upstreams, this.upstreams, () => ({
         ledger: this.newLedger(),
         rows: allocateRows(UpstreamRow, this.pollers),
       })),
       routes: keepOrCreate(routes, this.routes, () => allocateRows(RouteRow, this.pollers)),
+      rateLimits: keepOrCreate(rateLimitsOf({ routes, valves }), this.rateLimits, TokenBuckets.allocate),
     };
   }
 
@@ -93,7 +94,7 @@ export class SharedState {
       executor: share(this.executor),
       connectors: mapValues(this.connectors, (ledger) => ({ ledger: ledger.memory })),
       upstreams: mapValues(allocation.upstreams, share),
-      rateLimits: this.rateLimits,
+      rateLimits: allocation.rateLimits,
       routes: mapValues(allocation.routes, (rows) => rows[poller]!),
     };
   }
