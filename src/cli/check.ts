@@ -13,7 +13,10 @@ export function addCheckCommand(program: Command): void {
 
 async function check(file: string): Promise<void> {
   const { loadConfigFile } = await import('../config/load.ts');
-  const { connectors, upstreams, routes } = await loadConfigFile(file);
+  const { Keyring } = await import('../tls/keyring.ts');
+  const config = await loadConfigFile(file);
+  new Keyring(config); // throws if a certificate or key is of no use
+  const { connectors, upstreams, routes } = config;
   const contents = [tally(connectors, 'connector'), tally(upstreams, 'upstream'), tally(routes, 'route')];
   console.log(`${file} is valid: ${contents.join(', ')}`);
 }

@@ -63,8 +63,7 @@ export const target: Text = z
     if (text.includes('@')) return refuse(context, 'a target cannot hold a user name or password');
     if (/^:?\d+$/.test(text)) return refuse(context, 'a target needs a host, as in 127.0.0.1:3000');
     const url = URL.parse(text.includes('://') ? text : `http://${text}`);
-    if (url?.protocol === 'https:') return refuse(context, 'https targets are not supported yet; use http');
-    if (url?.protocol !== 'http:' || url.port === '0') {
+    if ((url?.protocol !== 'http:' && url?.protocol !== 'https:') || url.port === '0') {
       return refuse(context, 'expected a target such as http://127.0.0.1:3000');
     }
     if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {

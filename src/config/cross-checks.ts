@@ -21,6 +21,7 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
     !known.some((problem) => isWithin(path, problem.path) || isWithin(problem.path, path));
   yield* checkListeners(draft, isSound);
   yield* checkStore(draft, isSound);
+  yield* checkUpstreamTls(draft, isSound);
   const routes = entriesOf(draft.routes);
   for (const [name, route] of routes) yield* checkHandler(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
@@ -38,6 +39,19 @@ function* checkStore({ admin }: Config, isSound: IsSound): Problems {
     yield {
       path: ['admin', 'stateFile'],
       message: 'overrides are kept in one place: remove either this key or admin.configMap',
+    };
+  }
+}
+
+/** Whoever sets `tls` believes the traffic to be encrypted. */
+function* checkUpstreamTls({ upstreams }: Config, isSound: IsSound): Problems {
+  for (const [name, { tls, targets }] of entriesOf(upstreams)) {
+    if (!tls || !isSound('upstreams', name, 'targets')) continue;
+    if (targets.some((target) => (typeof target === 'string' ? target : target.url).startsWith('https:')))
+      continue;
+    yield {
+      path: ['upstreams', name, 'tls'],
+      message: 'this has no effect, as no target starts with https://',
     };
   }
 }

@@ -4,8 +4,10 @@ import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
 import { filePath } from './file-path.ts';
 import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
+import { http2 } from './http2.ts';
 import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
+import { connectorTls, upstreamTls } from './tls.ts';
 import { valves } from './valves.ts';
 
 const port = count({ max: 65_535 });
@@ -43,6 +45,9 @@ const connector = z.strictObject({
   trustedProxies: oneOrMore(z.array(cidr))
     .prefault([])
     .describe('Addresses or CIDR ranges whose `X-Forwarded-*` and `Forwarded` headers are believed.'),
+  tls: connectorTls.optional().describe('Serve HTTPS. Renewed files are picked up by themselves.'),
+  h2c: z.boolean().prefault(false).describe('Without `tls`, also take HTTP/2 by prior knowledge.'),
+  http2: http2.prefault({}).describe('Limits for HTTP/2 clients.'),
 });
 
 const executor = z.strictObject({
@@ -102,12 +107,15 @@ const retries = z.strictObject({
 
 const upstream = z.strictObject({
   targets: oneOrMore(z.array(anyTarget).min(1)).describe(
-    'The servers, each as `http://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
+    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
   ),
   protocol: z
     .enum(['http1', 'http2'])
     .prefault('http1')
     .describe('What the targets speak. gRPC needs `http2`, which is by prior knowledge on `http://`.'),
+  tls: upstreamTls
+    .optional()
+    .describe('For `https://` targets, which are verified even if this is left out.'),
   balance: z
     .enum(['least-requests', 'round-robin'])
     .prefault('least-requests')

@@ -97,6 +97,11 @@ export class AcceptQueue {
 
   private refuse(socket: Socket, rejection: Rejection): void {
     this.gate.countRejection(rejection);
+    // An answer would take a handshake, the very cost that admission is there to spare.
+    if (this.connector.config.tls) {
+      socket.destroy();
+      return;
+    }
     sendRefusal(socket, REFUSAL_OF[rejection]);
     const linger = new Linger(socket, this.connector.config.maxSwallowSize);
     socket.on('data', (bytes: Buffer) => linger.discard(bytes.length));

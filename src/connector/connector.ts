@@ -1,16 +1,28 @@
 // One poller's share of a connector: its listener, its accept queue and its connections.
 
 import type { Socket } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Gate } from '../admission/gate.ts';
 import type { ConnectorConfig } from '../config/schema.ts';
 import { AddressRanges } from '../exchange/address-ranges.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
+import { Peer } from '../exchange/peer.ts';
 import { now } from '../io/clock.ts';
+import type { ServerCredentials } from '../tls/credentials.ts';
 import { AcceptQueue, type Admitter } from './accept-queue.ts';
 import type { Connection, ConnectionOwner } from './connection.ts';
 import { Http1Connection } from './http1-connection.ts';
+import { Http2Connection } from './http2/connection.ts';
 import { Listener } from './listener.ts';
+import { Opening } from './opening.ts';
+import { sniffPreface } from './preface.ts';
+import { TlsTerminator } from './tls-terminator.ts';
+
+export interface ConnectorSettings extends ConnectorConfig {
+  /** There exactly when `tls` is. */
+  credentials: ServerCredentials | undefined;
+}
 
 /** Closing a connection that was used more recently would too often race with its next request. */
 const LONG_IDLE = 2000;
@@ -26,28 +38,35 @@ export class Connector implements ConnectionOwner, Admitter {
   isStopping = false;
 
   private readonly gate: Gate;
+  private readonly log: Logger;
+  private terminator: TlsTerminator | undefined = undefined;
 
-  constructor(name: string, config: ConnectorConfig, gate: Gate, dispatcher: Dispatcher, log: Logger) {
+  constructor(name: string, config: ConnectorSettings, gate: Gate, dispatcher: Dispatcher, log: Logger) {
     this.name = name;
     this.config = config;
     this.trustedProxies = new AddressRanges(config.trustedProxies);
     this.gate = gate;
     this.dispatcher = dispatcher;
     this.acceptQueue = new AcceptQueue(gate, this);
+    this.log = log;
     this.listener = new Listener((socket) => this.acceptQueue.offer(socket), log.child({ connector: name }));
+    this.terminator = this.terminatorFor(config);
   }
 
   get wantsConnectionsBack(): boolean {
     return this.isStopping || this.gate.queued > 0;
   }
 
-  configure(config: ConnectorConfig): void {
+  configure(config: ConnectorSettings): void {
+    this.terminator = this.terminatorFor(config);
     this.config = config;
     this.trustedProxies = new AddressRanges(config.trustedProxies);
   }
 
   admit(socket: Socket): void {
-    this.connections.add(new Http1Connection(socket, this));
+    if (this.terminator) this.openTls(socket, this.terminator);
+    else if (this.config.h2c) this.openH2c(socket);
+    else this.connections.add(new Http1Connection(socket, this));
   }
 
   onClosed(connection: Connection): void {
@@ -70,5 +89,56 @@ export class Connector implements ConnectionOwner, Admitter {
     const idle = [...this.connections].filter((connection) => connection.idleFor(time) >= idleFor);
     idle.sort((one, other) => other.idleFor(time) - one.idleFor(time));
     for (const connection of idle.slice(0, most)) connection.closeIdle();
+  }
+
+  private openTls(socket: Socket, terminator: TlsTerminator): void {
+    const opening = this.hold(socket);
+    terminator.secure(socket, (secured) => {
+      this.release(opening, secured);
+      if (secured.alpnProtocol === 'h2') this.serveHttp2(secured, 'https');
+      else this.connections.add(new Http1Connection(secured, this));
+    });
+  }
+
+  private openH2c(socket: Socket): void {
+    const opening = this.hold(socket);
+    sniffPreface(socket, (isHttp2, bytes) => {
+      this.release(opening, socket);
+      if (isHttp2) {
+        socket.unshift(bytes);
+        this.serveHttp2(socket, 'http');
+        return;
+      }
+      const connection = new Http1Connection(socket, this);
+      this.connections.add(connection);
+      connection.onRead(bytes, 0, bytes.length);
+    });
+  }
+
+  private serveHttp2(socket: Socket, scheme: Peer['scheme']): void {
+    this.connections.add(
+      new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this),
+    );
+  }
+
+  private hold(socket: Socket): Opening {
+    const opening = new Opening(socket, this);
+    this.connections.add(opening);
+    return opening;
+  }
+
+  /** The permit stays taken, for the connection that follows. */
+  private release(opening: Opening, socket: Socket): void {
+    opening.handOver(socket);
+    this.connections.delete(opening);
+  }
+
+  /** The present one stays if it can, since clients' session tickets die with it. */
+  private terminatorFor({ tls, credentials }: ConnectorSettings): TlsTerminator | undefined {
+    if (!tls) return undefined;
+    const { clientAuth, minVersion, http2 } = tls;
+    const settings = { clientAuth, minVersion, http2, ...credentials! };
+    if (isDeepStrictEqual(settings, this.terminator?.settings)) return this.terminator;
+    return new TlsTerminator(this.name, settings, this.log);
   }
 }

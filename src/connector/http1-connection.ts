@@ -11,30 +11,23 @@ import { Peer } from '../exchange/peer.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import type { Downstream } from '../exchange/roles.ts';
 import type { ParserListener } from '../http1/message-parser.ts';
-import type { ProtocolError, ProtocolStatus } from '../http1/protocol-error.ts';
+import type { ProtocolError } from '../http1/protocol-error.ts';
 import { RequestParser } from '../http1/request-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
-import { adopt } from '../io/raw-socket.ts';
+import { adopt, isTls, transportOf } from '../io/raw-socket.ts';
+import { wireFor } from '../io/tls-wire.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
-import { Wire, type WireListener } from '../io/wire.ts';
+import type { Wire, WireListener } from '../io/wire.ts';
 import { ByteStore } from '../message/byte-store.ts';
-import { Fields } from '../message/fields.ts';
+import type { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
-import { type Connection, type ConnectionOwner, NOT_IDLE } from './connection.ts';
+import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from './connection.ts';
 import { Linger } from './linger.ts';
+import { REFUSAL_OF, unreadableRequest } from './unreadable.ts';
 
 /** Reading stops once this much pipelined input waits. Until then, a client that leaves is noticed. */
 const MAX_BACKLOG = 4096;
-const AGE_JITTER = 0.1;
-
-const REFUSAL_OF: Record<ProtocolStatus, Refusal> = {
-  400: 'malformed_request',
-  414: 'target_too_long',
-  431: 'headers_too_large',
-  501: 'not_implemented',
-  505: 'unsupported_version',
-};
 
 export class Http1Connection
   implements Connection, Downstream, ParserListener<RequestHead>, WireListener, TurnTask
@@ -67,8 +60,8 @@ export class Http1Connection
     this.socket = socket;
     this.owner = owner;
     this.configAtStart = owner.config;
-    this.peer = new Peer(socket.remoteAddress ?? 'unknown', 'http');
-    this.wire = new Wire(socket, this);
+    this.peer = new Peer(socket.remoteAddress ?? 'unknown', isTls(socket) ? 'https' : 'http');
+    this.wire = wireFor(socket, this);
     this.writer = new MessageWriter(this.wire);
     socket.on('end', () => this.onFin());
     socket.on('close', () => this.onClose());
@@ -86,7 +79,7 @@ export class Http1Connection
   }
 
   idleFor(time: number): number {
-    const isBusy = this.exchange || this.linger || this.wire.isCongested || this.backlog.length > 0;
+    const isBusy = this.exchange || this.linger || this.wire.waitingSince !== 0 || this.backlog.length > 0;
     return isBusy || this.parser.isInsideHead || this.parser.isInsideBody
       ? NOT_IDLE
       : this.wait.elapsed(time);
@@ -98,10 +91,10 @@ export class Http1Connection
     this.exchange?.sweep(time);
     if (this.linger) {
       this.linger.sweep(time, stallTimeout);
-    } else if (this.wire.isCongested) {
-      if (time - this.wire.congestedSince < stallTimeout) return;
+    } else if (this.wire.waitingSince !== 0) {
+      if (time - this.wire.waitingSince < stallTimeout) return;
       this.exchange?.abort('client_stalled');
-      this.socket.resetAndDestroy();
+      transportOf(this.socket).resetAndDestroy();
     } else if (this.exchange && !this.exchange.awaitsRequestBytes) {
       this.wait.restart();
     } else if (this.parser.isInsideHead || this.parser.isInsideBody) {
@@ -114,6 +107,8 @@ export class Http1Connection
   }
 
   closeIdle(): void {
+    // RFC 8446 §6.1: TLS says goodbye first.
+    if (isTls(this.socket)) this.wire.end();
     this.destroy();
   }
 
@@ -198,7 +193,7 @@ export class Http1Connection
     this.exchange = undefined;
     if (this.socket.destroyed) return;
     // Where a FIN would mark the end of the body, only a reset says that it is incomplete.
-    if (hasBegun && this.endsByClosing) this.socket.resetAndDestroy();
+    if (hasBegun && this.endsByClosing) transportOf(this.socket).resetAndDestroy();
     else this.close();
   }
 
@@ -233,7 +228,8 @@ export class Http1Connection
     return this.parser.isInsideBody || (!this.exchange && !this.wire.isCongested);
   }
 
-  private onRead(bytes: Buffer, start: number, end: number): void {
+  /** Also takes the bytes that were read to tell the protocol. */
+  onRead(bytes: Buffer, start: number, end: number): void {
     if (this.linger) this.linger.discard(end - start);
     else if (this.backlog.length > 0) this.postpone(bytes.subarray(start, end));
     else this.consume(bytes, start, end);
@@ -298,7 +294,7 @@ export class Http1Connection
       this.close();
       return;
     }
-    this.exchange ??= this.openExchange(unreadableRequest());
+    this.exchange ??= this.openExchange(unreadableRequest('1.1'));
     this.exchange.refuse(reason, { detail });
   }
 
@@ -311,16 +307,4 @@ export class Http1Connection
     this.wire.end();
     this.linger = new Linger(this.socket, this.owner.config.maxSwallowSize - this.swallowed);
   }
-}
-
-function unreadableRequest(): RequestHead {
-  return {
-    method: '',
-    target: '',
-    authority: '',
-    version: '1.1',
-    fields: new Fields(),
-    bodyLength: 0,
-    upgrade: undefined,
-  };
 }

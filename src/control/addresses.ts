@@ -22,8 +22,8 @@ const LISTEN_PROBLEMS: Record<string, string> = {
   ENOTFOUND: 'the host name does not resolve',
 };
 
-export function boundAddress({ host, port }: Endpoint): BoundAddress {
-  return { host, port, url: `http://${spell({ host: LOOPBACK_FOR[host] ?? host, port })}` };
+export function boundAddress({ host, port }: Endpoint, scheme: 'http' | 'https' = 'http'): BoundAddress {
+  return { host, port, url: `${scheme}://${spell({ host: LOOPBACK_FOR[host] ?? host, port })}` };
 }
 
 export function listenError(

@@ -10,6 +10,7 @@ import type { Plan, Settings } from '../poller/protocol.ts';
 import type { RequestInProgress } from '../poller/requests.ts';
 import { LogOutput } from '../telemetry/log-output.ts';
 import { createLogger } from '../telemetry/logger.ts';
+import { Keyring } from '../tls/keyring.ts';
 import type { BoundAddress } from './addresses.ts';
 import { ControlError } from './control-error.ts';
 import { finishesWithin } from './deadline.ts';
@@ -46,6 +47,7 @@ export class Lifecycle {
   readonly shared: SharedState;
   readonly pollers: Pollers;
   readonly discovery: Discovery;
+  readonly keyring: Keyring;
   readonly paused: Set<string> = new Set();
   readonly stopped: Promise<StopResult>;
 
@@ -58,16 +60,20 @@ export class Lifecycle {
   /** Spawns the pollers, which build their handlers and executor and open nothing yet. */
   constructor(config: Config) {
     this.config = config;
+    this.keyring = new Keyring(config);
     this.log = createLogger(config.log.level, this.output);
     const count = pollerCount(config.pollers, this.log);
     this.shared = new SharedState(config, count, this.output.budget);
-    this.discovery = new Discovery(this.log, (upstream, endpoints) => {
+    this.discovery = new Discovery(this.log, this.keyring, (upstream, endpoints) => {
       for (const { commands } of this.pollers.threads)
         commands.setEndpoints(upstream, endpoints).catch(diesWithPoller);
     });
     this.discovery.configure(config.upstreams);
     this.shared.applyLimits(this.settings, this.paused);
     this.pollers = new Pollers(Array.from({ length: count }, (_, poller) => this.spawn(poller)));
+    this.keyring.watch(this.log, () =>
+      this.pollers.each((poller) => poller.tune(this.settings)).catch(diesWithPoller),
+    );
     this.loaded = this.loadFirstRoutes();
     this.loaded.catch(() => {}); // openConnectors reports it
     this.stopped = new Promise<StopOptions>((resolve) => {
@@ -105,8 +111,10 @@ export class Lifecycle {
    */
   async prepare(config: Config): Promise<() => Promise<unknown>> {
     await this.loaded;
+    const useCertificates = this.keyring.prepare(config);
     if (isDeepStrictEqual(layoutOf(config), layoutOf(this.config))) {
       return async () => {
+        useCertificates();
         const settings = this.configure(config);
         await this.pollers.each((poller) => poller.tune(settings));
       };
@@ -115,6 +123,7 @@ export class Lifecycle {
     await this.prepareRoutes(config, allocation);
     return async () => {
       this.shared.adopt(allocation);
+      useCertificates();
       this.configure(config);
       await this.commitRoutes();
     };
@@ -144,7 +153,7 @@ export class Lifecycle {
   }
 
   private get settings(): Settings {
-    return settingsOf(this.config, this.discovery);
+    return settingsOf(this.config, this.discovery, this.keyring);
   }
 
   private configure(config: Config): Settings {
@@ -211,6 +220,7 @@ export class Lifecycle {
       this.pollers.each((poller) => poller.stop()),
     );
     this.discovery.stop();
+    this.keyring.stop();
     await this.pollers.terminate();
     this.shared.shutGates();
     this.state = 'stopped';

@@ -2,6 +2,7 @@
 
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
+import type { ConnectorConfig } from '../config/schema.ts';
 import { type BoundAddress, boundAddress, type Endpoint, listenError } from './addresses.ts';
 import type { PollerThread } from './poller-thread.ts';
 
@@ -18,7 +19,7 @@ export class Pollers {
     return Promise.all(this.threads.map(({ commands }, index) => command(commands, index)));
   }
 
-  async listen(connector: string, wanted: Endpoint): Promise<BoundAddress> {
+  async listen(connector: string, wanted: ConnectorConfig): Promise<BoundAddress> {
     const fail = (cause: { code?: string; message: string }): never => {
       throw listenError(`connector ${connector}`, wanted, cause);
     };
@@ -28,7 +29,7 @@ export class Pollers {
     for (const result of await this.each((poller) => poller.listen(connector, { host, port, reusePort }))) {
       port = 'port' in result ? result.port : fail(result);
     }
-    return boundAddress({ host, port });
+    return boundAddress({ host, port }, wanted.tls ? 'https' : 'http');
   }
 
   async terminate(): Promise<void> {

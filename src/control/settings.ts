@@ -3,18 +3,24 @@
 import type { Config } from '../config/schema.ts';
 import type { Discovery } from '../discovery/discovery.ts';
 import type { Settings } from '../poller/protocol.ts';
+import type { Keyring } from '../tls/keyring.ts';
 import { mapValues } from './records.ts';
 
 export function settingsOf(
   { connectors, executor, upstreams, log }: Config,
   { rosters }: Discovery,
+  keyring: Keyring,
 ): Settings {
   return {
-    connectors: mapValues(connectors, unbound),
+    connectors: mapValues(connectors, (connector) => ({
+      ...unbound(connector),
+      credentials: keyring.forConnector(connector.tls),
+    })),
     executor: unbound(executor),
     upstreams: mapValues(upstreams, (upstream, name) => ({
       ...unbound(upstream),
       endpoints: rosters.get(name)!.endpoints,
+      credentials: keyring.forUpstream(upstream.tls),
     })),
     log,
   };

@@ -3,6 +3,7 @@
 
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
+import type { Keyring } from '../tls/keyring.ts';
 import type { Endpoint } from '../upstream/endpoint.ts';
 import { Roster } from './roster.ts';
 
@@ -12,11 +13,13 @@ export class Discovery {
   readonly rosters: Map<string, Roster> = new Map();
 
   private readonly log: Logger;
+  private readonly keyring: Keyring;
   private readonly publish: (upstream: string, endpoints: Endpoint[]) => void;
   private readonly timer = setInterval(() => this.tick(), TICK).unref();
 
-  constructor(log: Logger, publish: (upstream: string, endpoints: Endpoint[]) => void) {
+  constructor(log: Logger, keyring: Keyring, publish: (upstream: string, endpoints: Endpoint[]) => void) {
     this.log = log;
+    this.keyring = keyring;
     this.publish = publish;
   }
 
@@ -32,7 +35,7 @@ export class Discovery {
         known.configure(config);
         continue;
       }
-      const roster: Roster = new Roster(config, this.log.child({ upstream: name }), () =>
+      const roster: Roster = new Roster(config, this.keyring, this.log.child({ upstream: name }), () =>
         this.publish(name, roster.endpoints),
       );
       this.rosters.set(name, roster);

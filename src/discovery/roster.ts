@@ -5,6 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { UpstreamConfig } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
+import type { Keyring } from '../tls/keyring.ts';
 import { type Endpoint, hostOf, keyOf, type Trouble } from '../upstream/endpoint.ts';
 import { checkHealth } from './health-check.ts';
 import { type HealthCheck, Member } from './member.ts';
@@ -25,6 +26,7 @@ const FIRST_ANSWER_INTERVAL = 1000;
 export class Roster {
   members: Map<string, Member> = new Map();
 
+  private readonly keyring: Keyring;
   private readonly log: Logger;
   private readonly onChange: () => void;
   private readonly recurring = new Recurring<Name | Member>();
@@ -33,8 +35,9 @@ export class Roster {
   private names = new Map<string, Name>();
 
   /** `onChange` hears of every change but those of `configure`. */
-  constructor(config: UpstreamConfig, log: Logger, onChange: () => void) {
+  constructor(config: UpstreamConfig, keyring: Keyring, log: Logger, onChange: () => void) {
     this.config = config;
+    this.keyring = keyring;
     this.log = log;
     this.onChange = onChange;
     this.configure(config);

@@ -39,6 +39,8 @@ const REFUSALS = {
   upstream_refused: [502, 'connection_refused', 'The upstream refused the connection.'],
   upstream_unreachable: [502, 'destination_ip_unroutable', 'The upstream cannot be reached.'],
   upstream_unresolved: [502, 'dns_error', "The upstream's name does not resolve."],
+  upstream_untrusted: [502, 'tls_certificate_error', "The upstream's certificate did not pass verification."],
+  upstream_tls_failed: [502, 'tls_protocol_error', 'The TLS handshake with the upstream failed.'],
   upstream_closed: [
     502,
     'connection_terminated',

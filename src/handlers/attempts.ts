@@ -34,11 +34,13 @@ export class Attempts {
   afterFailure({ request, body, status }: Exchange, failure: ChannelFailure): Channel | undefined {
     const { upstream, target } = this;
     const { reason, wasSent, wasStale } = failure;
+    // The channel could not express the request, which is no fault of the target.
+    if (reason === 'malformed_request') return undefined;
     if (!wasStale) upstream.noteFailure(target, wasSent ? 'failing' : 'down');
     const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     // A slow answer has used up the client's time, and is likely to be as slow elsewhere.
     if (!isSafe || reason === 'upstream_timeout') return undefined;
-    // A new connection cannot be stale, so this happens at most once for a target.
+    // What `connect` gives is never stale, so this happens at most once for a target.
     const channel = wasStale ? target.pool.connect() : this.moveOn(reason)?.pool.acquire();
     if (channel) upstream.row[UpstreamRow.retries]!++;
     return channel;

@@ -1,23 +1,51 @@
 // Reads and writes that bypass Node's streams, which would allocate for each. This is the only file
-// that touches a socket's undocumented `_handle`.
+// that touches a socket's undocumented parts.
 
 import { writeSync, writevSync } from 'node:fs';
 import { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { keepReadsInOrder, type ReadListener, readInto } from './reads.ts';
 
 export const NO_DESCRIPTOR = -1;
 
 interface WithHandle {
-  _handle: { fd?: number } | null;
+  _handle: { fd?: number; useUserBuffer?(buffer: unknown): void } | null;
+}
+
+export function isTls(socket: Socket): socket is TLSSocket {
+  return 'encrypted' in socket;
+}
+
+/** The TCP socket itself, or the one beneath a server's TLS socket. */
+export function transportOf(socket: Socket): Socket {
+  return isTls(socket) ? (socket as unknown as { _parent: Socket })._parent : socket;
 }
 
 /** A server cannot give its sockets `onread`, so this moves an unread connection to a socket that has it. */
 export function adopt(accepted: Socket, listener: ReadListener): Socket {
+  if (isTls(accepted)) return adoptInPlace(accepted, listener);
   const handle = (accepted as unknown as WithHandle)._handle;
   (accepted as unknown as WithHandle)._handle = null;
   accepted.destroy();
   const options: object = { handle, allowHalfOpen: true, onread: readInto(listener) };
   return keepReadsInOrder(new Socket(options));
+}
+
+/** The private keys under which a socket keeps the two parts of `onread`. */
+let onreadKeys: (symbol | undefined)[] | undefined;
+
+/** A TLS handle cannot leave its socket, so this does to that what `onread` would have. Failing that, it reads as a stream. */
+function adoptInPlace(socket: TLSSocket, listener: ReadListener): Socket {
+  onreadKeys ??= ['kBuffer', 'kBufferCb'].map((name) =>
+    Object.getOwnPropertySymbols(socket).find(({ description }) => description === name),
+  );
+  const [bufferKey, callbackKey] = onreadKeys;
+  const handle = (socket as unknown as WithHandle)._handle;
+  if (!bufferKey || !callbackKey || !handle?.useUserBuffer)
+    return socket.on('data', (bytes: Buffer) => listener(bytes, 0, bytes.length));
+  const { buffer, callback } = readInto(listener);
+  handle.useUserBuffer(buffer);
+  return keepReadsInOrder(Object.assign(socket, { [bufferKey]: buffer, [callbackKey]: callback }));
 }
 
 /** Valid until the socket is destroyed. Windows has none. */

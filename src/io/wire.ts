@@ -20,7 +20,7 @@ export class Wire implements TurnTask {
   /** How many writes have been handed to the socket. */
   sends = 0;
 
-  private readonly socket: Socket;
+  protected readonly socket: Socket;
   private readonly listener: WireListener | undefined;
   private descriptor = NO_DESCRIPTOR;
   private joined = '';
@@ -33,6 +33,11 @@ export class Wire implements TurnTask {
 
   get isCongested(): boolean {
     return this.congestedSince !== 0;
+  }
+
+  /** Since when bytes have waited in the socket without any leaving, or 0. */
+  get waitingSince(): number {
+    return this.congestedSince;
   }
 
   /** Whether bytes still wait for the end of the turn. */
@@ -72,13 +77,17 @@ export class Wire implements TurnTask {
 
   /** Sends the joined text, then `bytes`. */
   private send(bytes: Buffer | undefined): void {
-    const { joined, socket } = this;
+    const { joined } = this;
     this.joined = '';
-    if (!socket.writable) return;
+    if (!this.socket.writable) return;
     this.sends++;
-    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(socket);
-    const written = this.isCongested ? 0 : writeNow(this.descriptor, joined, bytes);
-    if (written < joined.length + (bytes?.length ?? 0)) this.queue(joined, bytes, written);
+    this.transmit(joined, bytes);
+  }
+
+  protected transmit(text: string, bytes: Buffer | undefined): void {
+    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(this.socket);
+    const written = this.isCongested ? 0 : writeNow(this.descriptor, text, bytes);
+    if (written < text.length + (bytes?.length ?? 0)) this.queue(text, bytes, written);
   }
 
   /** Leaves to the socket what the kernel did not take. Its buffer is full, which is buffer enough. */
@@ -102,8 +111,12 @@ export class Wire implements TurnTask {
         this.awaitDrain();
         return;
       }
-      this.congestedSince = 0;
-      this.listener?.onDrain();
+      this.drained();
     });
+  }
+
+  protected drained(): void {
+    this.congestedSince = 0;
+    this.listener?.onDrain();
   }
 }

@@ -1,6 +1,7 @@
 // What the main thread and a poller say to each other.
 
 import type { Config } from '../config/schema.ts';
+import type { ConnectorSettings } from '../connector/connector.ts';
 import type { Binding } from '../connector/listener.ts';
 import type { Row } from '../telemetry/counters.ts';
 import type { Endpoint, Trouble } from '../upstream/endpoint.ts';
@@ -21,7 +22,8 @@ export interface PollerMemory {
 }
 
 /** The part of the configuration that changes without rebuilding the routes. */
-export interface Settings extends Pick<Config, 'connectors' | 'executor' | 'log'> {
+export interface Settings extends Pick<Config, 'executor' | 'log'> {
+  connectors: Record<string, ConnectorSettings>;
   upstreams: Record<string, UpstreamSettings>;
 }
 

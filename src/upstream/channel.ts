@@ -1,8 +1,22 @@
 // The way of one request to a target, whatever protocol carries it.
 
+import type { UpstreamConfig } from '../config/schema.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import type { Fields } from '../message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
+
+/** Spares are topped up this often, which also spaces the attempts on a target that is down. */
+export const SPARES_INTERVAL = 500;
+
+/** The connections to one address. */
+export interface Pool {
+  acquire(): Channel;
+  /** For the second try after a stale connection. Its failure is never reported as stale. */
+  connect(): Channel;
+  sweep(time: number, config: UpstreamConfig): void;
+  /** Requests in progress finish; no connection is kept. */
+  retire(): void;
+}
 
 export interface Channel {
   start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void;

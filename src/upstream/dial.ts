@@ -1,32 +1,78 @@
-// Opens a socket to an upstream, set up for a proxy's needs.
+// Opens sockets to one address of an upstream, plain or TLS, set up for a proxy's needs.
 
-import { Socket } from 'node:net';
+import { type OnReadOpts, Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import type { Refusal } from '../exchange/refusals.ts';
+import { isTls } from '../io/raw-socket.ts';
 import { keepReadsInOrder, type ReadListener, readInto } from '../io/reads.ts';
+import { clientOptions } from '../tls/client.ts';
+import type { ClientCredentials } from '../tls/credentials.ts';
+import { type Endpoint, hostOf, isHttps, portOf } from './endpoint.ts';
 
-type WriteCallback = (error?: Error | null) => void;
+/** As ALPN names them. */
+type Protocol = 'http/1.1' | 'h2';
 
-/**
- * An upstream may answer an upload early and close. The next write then fails, and a plain socket
- * would destroy itself with that answer unread. This one reads on, and learns of the end that way.
- */
-class ReadToEndSocket extends Socket {
-  override _write(chunk: unknown, encoding: BufferEncoding, done: WriteCallback): void {
-    super._write(chunk, encoding, () => done());
+export class Dialer {
+  private readonly address: { host: string; port: number; autoSelectFamily: true };
+  /** Only for an https:// target. */
+  private readonly tlsName: string | undefined;
+  private readonly credentials: () => ClientCredentials | undefined;
+
+  /** `credentials` is asked for each connection, as they may have been renewed. */
+  constructor({ origin, address }: Endpoint, credentials: () => ClientCredentials | undefined) {
+    this.address = { host: address, port: portOf(origin), autoSelectFamily: true };
+    this.tlsName = isHttps(origin) ? hostOf(origin) : undefined;
+    this.credentials = credentials;
   }
 
-  override _writev(chunks: { chunk: unknown; encoding: BufferEncoding }[], done: WriteCallback): void {
-    super._writev!(chunks, () => done());
+  /** For Weir's own HTTP/1.1 codec. Write to it only after `onceConnected`. */
+  dial(onRead: ReadListener): Socket {
+    return keepReadsInOrder(readToEnd(this.open('http/1.1', readInto(onRead))));
+  }
+
+  /** An ordinary stream, for Node's HTTP clients. */
+  dialStream(protocol: Protocol): Socket {
+    return this.open(protocol);
+  }
+
+  private open(protocol: Protocol, onread?: OnReadOpts): Socket {
+    const { address, tlsName } = this;
+    if (tlsName === undefined) return new Socket({ noDelay: true, onread }).connect(address);
+    const options = { ...address, ...clientOptions(tlsName, this.credentials()), onread };
+    const socket = process.getBuiltinModule('node:tls').connect({ ...options, ALPNProtocols: [protocol] });
+    if (protocol === 'h2') socket.once('secureConnect', () => requireHttp2(socket));
+    return socket.setNoDelay();
   }
 }
 
-export function dial(host: string, port: number, onRead: ReadListener): Socket {
-  const socket = new ReadToEndSocket({ noDelay: true, onread: readInto(onRead) });
-  return keepReadsInOrder(socket).connect({ host, port, autoSelectFamily: true });
+/** With TLS, that is when the target's certificate has passed. */
+export function onceConnected(socket: Socket, listener: () => void): void {
+  socket.once(isTls(socket) ? 'secureConnect' : 'connect', listener);
 }
 
-export function connectFailure({ code, syscall }: NodeJS.ErrnoException): Refusal {
+export function connectFailure({ code = '', syscall }: NodeJS.ErrnoException): Refusal {
   if (syscall === 'getaddrinfo') return 'upstream_unresolved';
   if (code === 'ETIMEDOUT') return 'upstream_connect_timeout';
+  // OpenSSL's verdicts on a chain, and Node's on a name.
+  if (/^(ERR_TLS_CERT_|CERT_|UNABLE_TO_|INVALID_|PATH_LENGTH_)|SELF_SIGNED/.test(code))
+    return 'upstream_untrusted';
+  if (code === 'EPROTO' || code.startsWith('ERR_SSL_')) return 'upstream_tls_failed';
   return code === 'ECONNREFUSED' ? 'upstream_refused' : 'upstream_unreachable';
+}
+
+/** RFC 9113 §3.3: over TLS, HTTP/2 is never presumed. */
+function requireHttp2(socket: TLSSocket): void {
+  if (socket.alpnProtocol === 'h2') return;
+  socket.destroy(Object.assign(new Error('the target did not agree to HTTP/2'), { code: 'EPROTO' }));
+}
+
+/**
+ * An upstream may answer an upload early and close. The next write then fails, and a socket would
+ * destroy itself with that answer unread. This one reads on, and learns of the end that way.
+ */
+function readToEnd(socket: Socket): Socket {
+  socket._write = (chunk, encoding, done) =>
+    Socket.prototype._write.call(socket, chunk, encoding, () => done());
+  socket._writev = (chunks, done) => Socket.prototype._writev!.call(socket, chunks, () => done());
+  return socket;
 }

@@ -21,6 +21,10 @@ export function hostOf(origin: string): string {
   return new URL(origin).hostname.replace(/^\[|\]$/g, '');
 }
 
+export function isHttps(origin: string): boolean {
+  return origin.startsWith('https:');
+}
+
 export function portOf(origin: string): number {
-  return Number(new URL(origin).port || 80);
+  return Number(new URL(origin).port || (isHttps(origin) ? 443 : 80));
 }

@@ -9,15 +9,15 @@ import type { ProtocolError } from '../http1/protocol-error.ts';
 import { type ResponseListener, ResponseParser } from '../http1/response-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
-import { Wire, type WireListener } from '../io/wire.ts';
+import { wireFor } from '../io/tls-wire.ts';
+import type { Wire, WireListener } from '../io/wire.ts';
 import type { Fields } from '../message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
 import type { Channel, ChannelListener } from './channel.ts';
-import { connectFailure, dial } from './dial.ts';
+import { connectFailure, type Dialer, onceConnected } from './dial.ts';
 
 export interface ChannelPool {
-  readonly host: string;
-  readonly port: number;
+  readonly dialer: Dialer;
   /** A connection opened before this time is too old to reuse. */
   readonly bornBefore: number;
   onIdle(channel: Http1Channel): void;
@@ -44,8 +44,8 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   constructor(pool: ChannelPool) {
     this.pool = pool;
-    this.socket = dial(pool.host, pool.port, (bytes, start, end) => this.onRead(bytes, start, end));
-    this.wire = new Wire(this.socket, this);
+    this.socket = pool.dialer.dial((bytes, start, end) => this.onRead(bytes, start, end));
+    this.wire = wireFor(this.socket, this);
     this.writer = new MessageWriter(this.wire);
     this.socket.on('end', () => this.onUpstreamFin());
     this.socket.on('error', (error) => {
@@ -63,7 +63,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   /** Joins the pool once connected, without a request. */
   keepAsSpare(): this {
-    this.socket.once('connect', () => this.becomeIdle());
+    onceConnected(this.socket, () => this.becomeIdle());
     return this;
   }
 
@@ -73,7 +73,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.sendsAtStart = this.wire.sends;
     this.parser.maxHeadSize = maxHeadSize;
     this.parser.expectAnswerTo(request);
-    if (this.state === 'connecting') this.socket.once('connect', () => this.sendHead(request));
+    if (this.state === 'connecting') onceConnected(this.socket, () => this.sendHead(request));
     else this.sendHead(request);
   }
 

@@ -4,6 +4,7 @@ import type { Gate } from '../admission/gate.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
 import type { Row } from '../telemetry/counters.ts';
+import type { ClientCredentials } from '../tls/credentials.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
 import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
 import { RetryBudget } from './retry-budget.ts';
@@ -12,13 +13,14 @@ import { Target } from './target.ts';
 /** An upstream's configuration, with the endpoints that are in rotation. There is always one. */
 export interface UpstreamSettings extends UpstreamConfig {
   endpoints: Endpoint[];
+  credentials: ClientCredentials | undefined;
 }
 
 /** Tells the main thread, which alone decides on ejections. */
 export type TroubleReport = (endpointKey: string, trouble: Trouble) => void;
 
 export class Upstream {
-  config: UpstreamConfig;
+  config: UpstreamSettings;
   readonly bulkhead: Gate;
   readonly row: Row;
   readonly retryBudget: RetryBudget = new RetryBudget();

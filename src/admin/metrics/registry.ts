@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { prometheusContentType } from 'prom-client';
 import type { Control } from '../../control/control.ts';
 import { statusOf } from '../../control/status.ts';
+import { CERTIFICATE_METRICS } from './certificates.ts';
 import { CONNECTOR_METRICS } from './connectors.ts';
 import { EXECUTOR_METRICS } from './executor.ts';
 import { expose } from './exposition.ts';
@@ -18,6 +19,7 @@ export const METRICS_BY_SUBJECT: Record<string, Metric[]> = {
   Connectors: CONNECTOR_METRICS,
   Routes: ROUTE_METRICS,
   Upstreams: UPSTREAM_METRICS,
+  Certificates: CERTIFICATE_METRICS,
   Gateway: GATEWAY_METRICS,
 };
 

@@ -1,0 +1,50 @@
+// An admitted socket whose protocol is not known yet. It holds the permit until a connection takes over.
+
+import type { Socket } from 'node:net';
+import type { Exchange } from '../exchange/exchange.ts';
+import { now } from '../io/clock.ts';
+import type { Connection, ConnectionOwner } from './connection.ts';
+
+export class Opening implements Connection {
+  readonly hasUnsentResponse = false;
+
+  private readonly socket: Socket;
+  private readonly owner: ConnectionOwner;
+  private readonly openedAt = now();
+  private readonly onClose = (): void => this.owner.onClosed(this);
+
+  constructor(socket: Socket, owner: ConnectionOwner) {
+    this.socket = socket;
+    this.owner = owner;
+    // A client that hangs up now has asked for nothing, as with a load balancer's TCP check.
+    socket.allowHalfOpen = false;
+    socket.on('close', this.onClose);
+  }
+
+  /** `socket` is the admitted one, or the TLS socket over it. */
+  handOver(socket: Socket): void {
+    this.socket.off('close', this.onClose);
+    socket.allowHalfOpen = true;
+  }
+
+  exchanges(): Exchange[] {
+    return [];
+  }
+
+  idleFor(time: number): number {
+    return time - this.openedAt;
+  }
+
+  sweep(time: number): void {
+    const { tls, connectionTimeout } = this.owner.config;
+    if (this.idleFor(time) >= (tls?.handshakeTimeout ?? connectionTimeout)) this.destroy();
+  }
+
+  closeIdle(): void {
+    this.destroy();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+}

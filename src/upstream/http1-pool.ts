@@ -1,0 +1,66 @@
+// The HTTP/1.1 connections to one address. The pool grows on demand and reuses the newest first, so
+// that the surplus after a burst stays idle and expires.
+
+import type { UpstreamConfig } from '../config/schema.ts';
+import { type Row, UpstreamRow } from '../telemetry/counters.ts';
+import { type Channel, type Pool, SPARES_INTERVAL } from './channel.ts';
+import type { Dialer } from './dial.ts';
+import { type ChannelPool, Http1Channel } from './http1-channel.ts';
+
+export class Http1Pool implements Pool, ChannelPool {
+  readonly dialer: Dialer;
+  bornBefore = -Infinity;
+
+  private readonly row: Row;
+  /** Longest idle first. */
+  private readonly idle: Http1Channel[] = [];
+  private readonly warming = new Set<Http1Channel>();
+  private sparesDueAt = 0;
+  private isRetired = false;
+
+  constructor(dialer: Dialer, row: Row) {
+    this.dialer = dialer;
+    this.row = row;
+  }
+
+  acquire(): Channel {
+    return this.idle.pop() ?? this.connect();
+  }
+
+  connect(): Http1Channel {
+    this.row[UpstreamRow.connections]!++;
+    return new Http1Channel(this);
+  }
+
+  onIdle(channel: Http1Channel): void {
+    if (this.warming.size > 0) this.warming.delete(channel);
+    if (this.isRetired || channel.isTooOld) channel.cancel();
+    else this.idle.push(channel);
+  }
+
+  onClosed(channel: Http1Channel): void {
+    this.row[UpstreamRow.connections]!--;
+    this.warming.delete(channel);
+    const index = this.idle.indexOf(channel);
+    if (index !== -1) this.idle.splice(index, 1);
+  }
+
+  sweep(time: number, config: UpstreamConfig): void {
+    this.bornBefore = time - config.maxConnectionAge;
+    const expired = [
+      ...this.idle.filter((channel) => channel.isTooOld || channel.hasIdledOut(time, config.idleTimeout)),
+      ...[...this.warming].filter((channel) => channel.hasIdledOut(time, config.connectTimeout)),
+    ];
+    for (const channel of expired) channel.cancel();
+    if (time < this.sparesDueAt) return;
+    this.sparesDueAt = time + SPARES_INTERVAL;
+    while (this.idle.length + this.warming.size < config.spareConnections) {
+      this.warming.add(this.connect().keepAsSpare());
+    }
+  }
+
+  retire(): void {
+    this.isRetired = true;
+    for (const channel of [...this.idle.splice(0), ...this.warming]) channel.cancel();
+  }
+}
