@@ -25,6 +25,8 @@ export class RequestBody {
   /** No byte has been passed on and forgotten, so `pipeTo` may start over. */
   isReplayable = true;
   received = 0;
+  /** Up to `SMALL_BODY` bytes stay held after they have been passed on. */
+  keepsCopy = false;
 
   private readonly source: BodySource;
   private sink: BodySink | undefined = undefined;
@@ -36,10 +38,15 @@ export class RequestBody {
     this.isComplete = isEmpty;
   }
 
+  get hasTrailers(): boolean {
+    return this.trailers !== undefined;
+  }
+
   push(chunk: Chunk): void {
     this.received += chunk.length;
     if (this.sink) {
-      this.isReplayable = false;
+      if (this.keepsCopy && this.received <= SMALL_BODY) this.hold(chunk);
+      else this.forget();
       if (!this.sink.onRequestData(chunk)) this.pause();
       return;
     }
@@ -64,8 +71,7 @@ export class RequestBody {
       sink.onRequestEnd(this.trailers);
       return;
     }
-    this.isReplayable &&= held === undefined;
-    this.held = undefined;
+    if (held !== undefined && !this.keepsCopy) this.forget();
     if (wantsMore) this.resume();
     else this.pause();
   }
@@ -79,6 +85,12 @@ export class RequestBody {
     if (!this.isPaused) return;
     this.isPaused = false;
     this.source.resumeRequest();
+  }
+
+  /** Gives up the means to send it again. */
+  forget(): void {
+    this.isReplayable = this.keepsCopy = false;
+    this.held = undefined;
   }
 
   private pause(): void {

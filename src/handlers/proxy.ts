@@ -7,18 +7,20 @@ import type { Handler } from '../exchange/handler.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import type { BodySink } from '../exchange/request-body.ts';
 import type { Responder } from '../exchange/roles.ts';
-import { Stopwatch } from '../io/clock.ts';
+import { now, Stopwatch } from '../io/clock.ts';
 import { Field } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
-import type { Chunk, ResponseHead } from '../message/message.ts';
+import { type Chunk, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { LoadMeter } from '../overload/load-meter.ts';
 import type { Channel, ChannelFailure, ChannelListener } from '../upstream/channel.ts';
+import { deadlineOf, setTimeLeft } from '../upstream/grpc-deadline.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Attempts } from './attempts.ts';
 import { publicLocation } from './location.ts';
 
 /** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
 const CONTINUE_AFTER = 1000;
+const WEBSOCKET = /\bwebsocket\b/i;
 
 export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handler {
   return {
@@ -38,6 +40,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   private readonly silence = new Stopwatch();
   private readonly attempts: Attempts;
   private channel: Channel;
+  private deadline = Infinity;
 
   constructor(exchange: Exchange, upstream: Upstream, strippedPrefix: string) {
     this.exchange = exchange;
@@ -49,8 +52,11 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   start(): void {
-    this.exchange.responder = this;
-    this.send();
+    const { exchange } = this;
+    exchange.responder = this;
+    if (this.configAtStart.protocol === 'http2') this.prepareForHttp2();
+    else if (exchange.request.version === '2') this.makeRoomForTrailers();
+    if (!exchange.isFinished) this.send();
   }
 
   // From the upstream.
@@ -74,6 +80,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { exchange } = this;
     this.silence.restart();
     this.attempts.onStatus(head.status);
+    if (exchange.body.keepsCopy) exchange.body.forget();
     exchange.trace?.onAttemptHead(head.status);
     if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
     exchange.sendHead(head);
@@ -93,6 +100,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   onFailure(failure: ChannelFailure): void {
     const { exchange } = this;
     exchange.trace?.onAttemptFailure(failure.reason);
+    // A server resets a call whose deadline has passed, and is not failing by that.
+    if (this.endIfOverdue(now())) return;
     const next = this.attempts.afterFailure(exchange, failure);
     if (!next) {
       exchange.refuse(failure.reason);
@@ -125,6 +134,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
 
   sweep(time: number): void {
     const { exchange } = this;
+    if (this.endIfOverdue(time)) return;
     if (exchange.phase === 'connecting') {
       if (this.silence.elapsed(time) >= this.allowed('connectTimeout'))
         this.giveUp('upstream_connect_timeout');
@@ -149,6 +159,32 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     }
   }
 
+  private prepareForHttp2(): void {
+    const { exchange } = this;
+    const { fields, upgrade } = exchange.request;
+    this.deadline = deadlineOf(fields, exchange.startedAt);
+    // A server may refuse a stream after some of its body has gone out.
+    exchange.body.keepsCopy = true;
+    // Other offers, such as curl's of h2c, come with requests that make sense without them.
+    if (WEBSOCKET.test(upgrade ?? '')) {
+      exchange.refuse('not_implemented', { detail: 'A WebSocket needs an upstream with protocol: http1.' });
+    }
+  }
+
+  /** HTTP/2 allows trailers after a declared length, but HTTP/1.1 only after chunks. */
+  private makeRoomForTrailers(): void {
+    const { request, body } = this.exchange;
+    if (request.bodyLength <= 0 || !(body.hasTrailers || request.fields.get('trailer'))) return;
+    request.fields.removeKinds(Field.ContentLength);
+    request.bodyLength = UNKNOWN_LENGTH;
+  }
+
+  private endIfOverdue(time: number): boolean {
+    if (time < this.deadline) return false;
+    this.exchange.refuse('deadline_exceeded');
+    return true;
+  }
+
   private giveUp(reason: Refusal): void {
     this.channel.cancel();
     this.onFailure({ reason, wasStale: false, wasSent: this.channel.wasSent });
@@ -165,6 +201,11 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { target } = this.attempts;
     const { fields, authority } = exchange.request;
     if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', target.authority);
+    if (this.deadline !== Infinity) {
+      const time = now();
+      if (this.endIfOverdue(time)) return;
+      setTimeLeft(fields, this.deadline - time);
+    }
     exchange.upstreamAuthority = target.authority;
     exchange.trace?.onAttempt(target);
     this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);

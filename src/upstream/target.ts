@@ -1,0 +1,37 @@
+// One address of an upstream, as one poller sees it.
+
+import type { Candidate } from './balancer.ts';
+import type { Pool } from './channel.ts';
+import { type Endpoint, portOf } from './endpoint.ts';
+
+/** The share of its weight that a target has at the beginning of slow start. */
+const FIRST_SHARE = 0.1;
+
+export class Target implements Candidate {
+  endpoint: Endpoint;
+  readonly host: string;
+  readonly port: number;
+  /** As a Host field has it: by its configured name, whichever address this is. */
+  readonly authority: string;
+  pool: Pool;
+  weight = 0;
+  inFlight = 0;
+  failuresInARow = 0;
+
+  constructor(endpoint: Endpoint, pool: Pool) {
+    this.endpoint = endpoint;
+    this.host = endpoint.address;
+    this.port = portOf(endpoint.origin);
+    this.authority = new URL(endpoint.origin).host;
+    this.pool = pool;
+  }
+
+  /** Applies slow start, and says whether the weight changed. */
+  reweigh(time: number, slowStart: number): boolean {
+    const { weight, joinedAt } = this.endpoint;
+    const before = this.weight;
+    const share = time - joinedAt >= slowStart ? 1 : Math.max(FIRST_SHARE, (time - joinedAt) / slowStart);
+    this.weight = weight * share;
+    return this.weight !== before;
+  }
+}

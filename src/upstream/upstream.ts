@@ -1,12 +1,17 @@
 // A service behind Weir, as one poller sees it: its settings, its limit and its targets.
 
+import { isDeepStrictEqual } from 'node:util';
 import type { Gate } from '../admission/gate.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
 import type { Row } from '../telemetry/counters.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
+import type { Pool } from './channel.ts';
+import { Dialer } from './dial.ts';
 import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
+import { Http1Pool } from './http1-pool.ts';
+import { Http2Pool } from './http2/pool.ts';
 import { RetryBudget } from './retry-budget.ts';
 import { Target } from './target.ts';
 
@@ -38,7 +43,11 @@ export class Upstream {
   }
 
   configure(settings: UpstreamSettings): void {
+    const { protocol, credentials } = this.config;
     this.config = settings;
+    const connectsAlike =
+      protocol === settings.protocol && isDeepStrictEqual(credentials, settings.credentials);
+    if (!connectsAlike) this.replacePools();
     this.setEndpoints(settings.endpoints);
   }
 
@@ -46,7 +55,7 @@ export class Upstream {
   setEndpoints(endpoints: Endpoint[]): void {
     const leaving = new Map(this.targets.map((target) => [keyOf(target.endpoint), target]));
     this.targets = endpoints.map((endpoint) => {
-      const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.row);
+      const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.poolFor(endpoint));
       leaving.delete(keyOf(endpoint));
       target.endpoint = endpoint;
       target.reweigh(now(), this.config.slowStart);
@@ -84,6 +93,18 @@ export class Upstream {
 
   retire(): void {
     for (const { pool } of this.targets) pool.retire();
+  }
+
+  private replacePools(): void {
+    this.retire();
+    for (const target of this.targets) target.pool = this.poolFor(target.endpoint);
+  }
+
+  private poolFor(endpoint: Endpoint): Pool {
+    const dialer = new Dialer(endpoint, () => this.config.credentials);
+    return this.config.protocol === 'http2'
+      ? new Http2Pool(dialer, this.row)
+      : new Http1Pool(dialer, this.row);
   }
 
   private rebalance(): void {

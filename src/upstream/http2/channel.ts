@@ -1,0 +1,202 @@
+// One request to a target, as a stream of a shared HTTP/2 connection.
+//
+// Invariant: a message counts as whole only with its END_STREAM, in both directions.
+
+import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
+import type { Refusal } from '../../exchange/refusals.ts';
+import type { Fields } from '../../message/fields.ts';
+import { headersOf } from '../../message/http2-headers.ts';
+import type { Chunk, RequestHead } from '../../message/message.ts';
+import type { Channel, ChannelListener } from '../channel.ts';
+import type { Passenger, Session, SessionPool } from './session.ts';
+import { listSize, requestHeaders, responseHead, trailersFrom } from './translate.ts';
+
+/** RFC 9113 §6.2 and §7. */
+const END_STREAM = 0x1;
+const PROTOCOL_ERROR = 0x1;
+const REFUSED_STREAM = 0x7;
+const CANCEL = 0x8;
+
+const MAX_INTERIM_RESPONSES = 100;
+
+/** Only a request's first try at a target may be excused as stale, which bounds the tries. */
+type Try = 'first' | 'last';
+
+export class Http2Channel implements Channel, Passenger {
+  session: Session | undefined = undefined;
+  wasSent = false;
+
+  private readonly pool: SessionPool;
+  private readonly isFirstTry: boolean;
+  private request!: RequestHead;
+  private maxHeadSize = 0;
+  private listener: ChannelListener | undefined = undefined;
+  private stream: ClientHttp2Stream | undefined = undefined;
+  private requestTrailers: Fields | undefined = undefined;
+  private responseTrailers: Fields | undefined = undefined;
+  private interimCount = 0;
+  private isReused = false;
+  private hasHead = false;
+  private isRequestWhole = false;
+  private isResponseWhole = false;
+
+  constructor(pool: SessionPool, which: Try) {
+    this.pool = pool;
+    this.isFirstTry = which === 'first';
+  }
+
+  start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void {
+    this.request = request;
+    this.maxHeadSize = maxHeadSize;
+    this.listener = listener;
+    this.pool.place(this);
+  }
+
+  open(connection: ClientHttp2Session, isReused: boolean): void {
+    this.isReused = isReused;
+    if (connection.closed || connection.destroyed) {
+      this.fail('upstream_closed');
+      return;
+    }
+    const isEmpty = this.request.bodyLength === 0;
+    try {
+      const headers = requestHeaders(this.request, connection.encrypted ? 'https' : 'http');
+      this.stream = connection.request(headers, { endStream: isEmpty, waitForTrailers: !isEmpty });
+    } catch {
+      this.fail('malformed_request');
+      return;
+    }
+    this.wasSent = true;
+    this.isRequestWhole = isEmpty;
+    this.listenTo(this.stream);
+    this.listener?.onReady();
+  }
+
+  write(chunk: Chunk): boolean {
+    const { stream } = this;
+    if (!stream?.writable) return false;
+    return stream.write(typeof chunk === 'string' ? Buffer.from(chunk, 'latin1') : Buffer.from(chunk));
+  }
+
+  end(trailers: Fields | undefined): void {
+    this.requestTrailers = trailers;
+    if (this.stream?.writable) this.stream.end();
+  }
+
+  pause(): void {
+    this.stream?.pause();
+  }
+
+  resume(): void {
+    this.stream?.resume();
+  }
+
+  cancel(): void {
+    if (!this.listener) return;
+    this.listener = undefined;
+    const { stream, session } = this;
+    if (stream && !(this.isRequestWhole && this.isResponseWhole)) {
+      if (!this.hasHead && !stream.closed) session?.onAbandoned();
+      stream.close(CANCEL);
+      stream.destroy();
+    } else {
+      // Node frees a stream only once it has been read to its end.
+      stream?.resume();
+    }
+    session?.leave(this);
+  }
+
+  fail(reason: Refusal, wasStale: boolean = false): void {
+    const { listener } = this;
+    this.cancel();
+    listener?.onFailure({ reason, wasStale: wasStale && this.isFirstTry, wasSent: this.wasSent });
+  }
+
+  private listenTo(stream: ClientHttp2Stream): void {
+    const id = stream.id!;
+    whenEndStreamArrives(stream, () => {
+      this.isResponseWhole = true;
+    });
+    // Node passes the raw list of names and values third, which its types leave out.
+    stream
+      .on('headers', (_: unknown, _flags: number, list?: string[]) => this.onInterim(list!))
+      .on('response', (_: unknown, flags: number, list?: string[]) => this.onHead(list!, flags))
+      .on('trailers', (_: unknown, _flags: number, list?: string[]) => this.onTrailers(list!))
+      .on('data', (chunk: Buffer) => this.listener?.onBody(chunk))
+      .on('drain', () => this.listener?.onUpstreamDrain())
+      .on('wantTrailers', () => this.sendTrailers(stream))
+      .on('end', () => this.isResponseWhole && this.finish())
+      .on('close', () => this.onClose(stream, id))
+      // The close that follows says all there is to know.
+      .on('error', () => {});
+  }
+
+  private sendTrailers(stream: ClientHttp2Stream): void {
+    stream.sendTrailers(headersOf(this.requestTrailers ?? []));
+    // Node submits them in an immediate of its own.
+    setImmediate(() => {
+      this.isRequestWhole = true;
+    });
+  }
+
+  private onInterim(list: string[]): void {
+    if (++this.interimCount > MAX_INTERIM_RESPONSES) this.fail('upstream_malformed');
+    else if (this.fits(list)) this.listener?.onInterim(responseHead(list, this.request, true));
+  }
+
+  private onHead(list: string[], flags: number): void {
+    this.hasHead = true;
+    this.session?.onAnswer();
+    if (this.fits(list)) this.listener?.onHead(responseHead(list, this.request, (flags & END_STREAM) !== 0));
+  }
+
+  private onTrailers(list: string[]): void {
+    if (this.fits(list)) this.responseTrailers = trailersFrom(list);
+  }
+
+  private fits(list: string[]): boolean {
+    const fits = listSize(list) <= this.maxHeadSize;
+    if (!fits) this.fail('upstream_headers_too_large');
+    return fits;
+  }
+
+  private onClose(stream: ClientHttp2Stream, id: number): void {
+    if (!this.listener) return;
+    const hasAnswered = this.hasHead || this.interimCount > 0;
+    if (this.isResponseWhole && this.hasHead) {
+      // The connection ended while a slow client held the last of the response up.
+      for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) this.listener?.onBody(chunk);
+      this.finish();
+    } else if (!hasAnswered && (stream.rstCode === REFUSED_STREAM || id > this.session!.lastStreamId)) {
+      // RFC 9113 §8.7: the server has done nothing with it, so any method may be sent again.
+      this.wasSent = false;
+      this.fail('upstream_refused', true);
+    } else if (stream.rstCode === PROTOCOL_ERROR) {
+      this.fail('upstream_malformed');
+    } else {
+      this.fail('upstream_closed', this.isReused && !hasAnswered && this.session!.isLost);
+    }
+  }
+
+  private finish(): void {
+    const { listener } = this;
+    if (!this.hasHead) {
+      this.fail('upstream_malformed');
+      return;
+    }
+    this.cancel();
+    listener?.onEnd(this.responseTrailers);
+  }
+}
+
+/**
+ * Node ends the readable side after a reset too, and after one with NO_ERROR nothing else tells half
+ * a body from a whole one. Only END_STREAM ends it while the stream is still open.
+ */
+function whenEndStreamArrives(stream: ClientHttp2Stream, listener: () => void): void {
+  const { push } = stream;
+  stream.push = (chunk: Buffer | null): boolean => {
+    if (chunk === null && !stream.closed) listener();
+    return push.call(stream, chunk);
+  };
+}

@@ -1,0 +1,152 @@
+// One HTTP/2 connection to a target, shared by many requests.
+//
+// Invariant: no stream opens before the server's SETTINGS have come. So its limit is never exceeded,
+// and a request that meets a dead or wrong server has not been sent and may go elsewhere.
+
+import type { ClientHttp2Session } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { UpstreamConfig } from '../../config/schema.ts';
+import type { Refusal } from '../../exchange/refusals.ts';
+import { now, Stopwatch } from '../../io/clock.ts';
+import { connectFailure, type Dialer } from '../dial.ts';
+import { connectHttp2 } from './connect.ts';
+
+export interface SessionPool {
+  readonly dialer: Dialer;
+  /** What the server last allowed, and so the best guess for a connection that is still opening. */
+  streamLimit: number;
+  place(passenger: Passenger): void;
+  onClosed(session: Session): void;
+}
+
+/** A request that has, or waits for, a stream. */
+export interface Passenger {
+  session: Session | undefined;
+  open(connection: ClientHttp2Session, isReused: boolean): void;
+  fail(reason: Refusal): void;
+}
+
+/** RFC 9113 §5.1.1: a client's stream ids are odd, have 31 bits, and are never used again. */
+const MAX_STREAMS = 2 ** 30 - 1;
+
+export class Session {
+  /** The server has said that it ignores streams with a higher id (RFC 9113 §6.8). */
+  lastStreamId = Infinity;
+
+  private readonly pool: SessionPool;
+  private readonly socket: Socket;
+  private readonly connection: ClientHttp2Session;
+  private readonly passengers = new Set<Passenger>();
+  private readonly openedAt = now();
+  private readonly idleTime = new Stopwatch();
+  /** Runs from when a request was given up unanswered until any is answered. */
+  private suspicion: Stopwatch | undefined = undefined;
+  private streamLimit: number;
+  private streamsLeft = MAX_STREAMS;
+  private isReady = false;
+  private isDraining = false;
+  private isClosed = false;
+
+  constructor(pool: SessionPool) {
+    this.pool = pool;
+    this.streamLimit = pool.streamLimit;
+    this.socket = pool.dialer.dialStream('h2');
+    this.socket.on('error', (error) => this.onLost(connectFailure(error)));
+    this.connection = connectHttp2(this.socket)
+      .on('remoteSettings', ({ maxConcurrentStreams }) => this.onSettings(maxConcurrentStreams!))
+      .on('goaway', (_code, lastStreamId) => this.onGoaway(lastStreamId))
+      .on('error', () => this.onLost('upstream_malformed'))
+      .on('close', () => this.onLost('upstream_closed'));
+  }
+
+  get hasRoom(): boolean {
+    const { closed, destroyed } = this.connection;
+    return !this.isDraining && !closed && !destroyed && this.passengers.size < this.streamLimit;
+  }
+
+  get isLost(): boolean {
+    return this.connection.destroyed;
+  }
+
+  get isIdle(): boolean {
+    return this.passengers.size === 0;
+  }
+
+  board(passenger: Passenger): void {
+    passenger.session = this;
+    this.passengers.add(passenger);
+    if (--this.streamsLeft === 0) this.drain();
+    if (this.isReady) passenger.open(this.connection, true);
+  }
+
+  leave(passenger: Passenger): void {
+    if (!this.passengers.delete(passenger) || !this.isIdle) return;
+    this.idleTime.restart();
+    if (this.isDraining) this.close();
+  }
+
+  onAnswer(): void {
+    this.suspicion = undefined;
+  }
+
+  onAbandoned(): void {
+    this.suspicion ??= new Stopwatch();
+  }
+
+  /** Takes no more requests, and closes after the last. */
+  drain(): void {
+    this.isDraining = true;
+    if (this.isIdle) this.close();
+  }
+
+  sweep(time: number, { connectTimeout, idleTimeout, maxConnectionAge }: UpstreamConfig): void {
+    const age = time - this.openedAt;
+    if (!this.isReady) {
+      if (age >= connectTimeout) this.onLost('upstream_connect_timeout');
+      return;
+    }
+    // A peer that vanished without a reset would otherwise swallow requests until the kernel gives up.
+    const seemsDead = this.suspicion !== undefined && this.suspicion.elapsed(time) >= connectTimeout;
+    const hasIdledOut = this.isIdle && this.idleTime.elapsed(time) >= idleTimeout;
+    if (seemsDead || hasIdledOut || age >= maxConnectionAge) this.drain();
+  }
+
+  private onSettings(maxConcurrentStreams: number): void {
+    // At a limit of 0, one request waits here for it to rise. Otherwise it would dial without end.
+    this.streamLimit = this.pool.streamLimit = Math.max(1, maxConcurrentStreams);
+    if (this.isReady || this.isClosed) return;
+    this.isReady = true;
+    const waiting = [...this.passengers];
+    const surplus = waiting.splice(this.streamLimit);
+    for (const passenger of surplus) {
+      this.passengers.delete(passenger);
+      this.pool.place(passenger);
+    }
+    for (const passenger of waiting) {
+      if (this.passengers.has(passenger)) passenger.open(this.connection, false);
+    }
+  }
+
+  private onGoaway(lastStreamId: number): void {
+    this.lastStreamId = lastStreamId;
+    this.drain();
+  }
+
+  /** Requests that have a stream learn of the loss from it, after whatever it still holds. */
+  private onLost(reason: Refusal): void {
+    this.close();
+    if (!this.isReady) for (const passenger of [...this.passengers]) passenger.fail(reason);
+  }
+
+  private close(): void {
+    if (this.isClosed) return;
+    this.isClosed = this.isDraining = true;
+    this.pool.onClosed(this);
+    // This may be a call from inside nghttp2, which has to finish its read first.
+    setImmediate(() => {
+      this.connection.destroy();
+      // After a turn for the GOAWAY to leave. Node would wait for the server's FIN, however long.
+      setImmediate(() => this.socket.destroy());
+    });
+  }
+}
