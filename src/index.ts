@@ -8,6 +8,7 @@ export { ControlError } from './control/control-error.ts';
 export type { StopOptions, StopResult } from './control/lifecycle.ts';
 export { StartError } from './control/start-error.ts';
 export { type Gateway, type GatewayOptions, startGateway } from './gateway.ts';
+export type { FetchHandler } from './handlers/module/fetch.ts';
 export type {
   Valve,
   ValveAnswer,

@@ -11,7 +11,8 @@ import { kindsOf } from './valves.ts';
 type IsSound = (...path: KeyPath) => boolean;
 type Problems = Generator<Problem>;
 
-const HANDLERS = ['upstream', 'respond', 'redirect'] as const;
+const HANDLERS = ['upstream', 'respond', 'redirect', 'module'] as const;
+const MODULE_ONLY = ['options', 'moduleType', 'moduleTimeout'] as const;
 /** RFC 9110, sections 15.3.5, 15.3.6 and 15.4.5. */
 const STATUSES_WITHOUT_BODY = [204, 205, 304];
 
@@ -87,6 +88,10 @@ function* checkHandler({ upstreams }: Config, name: string, route: RouteConfig, 
   if (given.length > 1 || (given.length === 0 && isSound(...path))) {
     const has = given.join(' and ') || 'none';
     yield { path, message: `a route needs exactly one of ${HANDLERS.join(', ')}; this has ${has}` };
+  }
+  for (const key of MODULE_ONLY) {
+    if (route[key] !== undefined && given.length === 1 && given[0] !== 'module')
+      yield { path: [...path, key], message: 'only a route with a module takes this key' };
   }
   const { upstream, respond, redirect } = route;
   if (upstream && isSound(...path, 'upstream') && isMap(upstreams) && !Object.hasOwn(upstreams, upstream)) {

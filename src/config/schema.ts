@@ -5,6 +5,7 @@ import { cidr, hostPattern, listenHost, target } from './addresses.ts';
 import { filePath } from './file-path.ts';
 import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
 import { http2 } from './http2.ts';
+import { moduleKeys } from './module.ts';
 import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
 import { connectorTls, upstreamTls } from './tls.ts';
@@ -196,6 +197,7 @@ const route = z.strictObject({
   upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
   respond: respond.optional().describe('Answer with a fixed response.'),
   redirect: redirect.optional().describe('Answer with a redirect.'),
+  ...moduleKeys,
   valves: valves.describe(
     "Valves for this route, with the keys of `valves.NAME`. One replaces the gateway's of the same name.",
   ),
@@ -266,7 +268,7 @@ export const configSchema = z.strictObject({
     .record(name, route)
     .prefault({})
     .describe(
-      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond` and `redirect`.',
+      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond`, `redirect` and `module`.',
     ),
   valves: valves.describe(
     'Steps that every request passes after routing and before any queue. Each has exactly one kind.',

@@ -55,6 +55,9 @@ const REFUSALS = {
   upstream_connect_timeout: [504, 'connection_timeout', 'The upstream did not accept a connection in time.'],
   deadline_exceeded: [504, 'http_response_timeout', "The call's grpc-timeout has passed."],
   upstream_timeout: [504, 'http_response_timeout', 'The upstream did not answer in time.'],
+
+  module_failed: [500, 'proxy_internal_error', 'The application failed to answer.'],
+  module_timeout: [504, 'http_response_timeout', 'The application did not answer in time.'],
 } as const satisfies Record<string, Entry>;
 
 export type Refusal = keyof typeof REFUSALS;

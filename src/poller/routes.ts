@@ -28,16 +28,22 @@ export async function prepareRoute(name: string, context: RouteContext): Promise
   const { routes, memory } = context.layout;
   const config = routes[name]!;
   const valves = await prepareChain(name, context);
+  const module = config.module === undefined ? undefined : await prepareModule(name, config, context);
   return (upstreams) => ({
     name,
     row: memory.routes[name]!,
     match: config,
     valves,
-    handler: buildHandler(config, upstreams),
+    handler: module ?? buildHandler(config, upstreams),
     async: config.async,
     rank: PRIORITIES.indexOf(config.priority),
     strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
   });
+}
+
+async function prepareModule(route: string, config: RouteConfig, context: RouteContext): Promise<Handler> {
+  const { moduleHandler } = await import('../handlers/module/handler.ts');
+  return moduleHandler(route, config, context.claim, context.log.child({ route }));
 }
 
 function buildHandler(config: RouteConfig, upstreams: Map<string, Upstream>): Handler {

@@ -12,11 +12,11 @@
 {{- end -}}
 {{- range $name, $route := $config.routes -}}
   {{- $handlers := 0 -}}
-  {{- range pick $route "upstream" "respond" "redirect" -}}
+  {{- range pick $route "upstream" "respond" "redirect" "module" -}}
     {{- $handlers = add $handlers (kindIs "invalid" . | ternary 0 1) -}}
   {{- end -}}
   {{- if ne $handlers 1 -}}
-    {{- fail (printf "config.routes.%s needs exactly one of upstream, respond and redirect" $name) -}}
+    {{- fail (printf "config.routes.%s needs exactly one of upstream, respond, redirect and module" $name) -}}
   {{- end -}}
   {{- $upstream := include "weir.text" (list $ $route.upstream "") -}}
   {{- if and $upstream (not (contains "${" $upstream)) (not (hasKey $config.upstreams $upstream)) -}}

@@ -1,0 +1,101 @@
+// Stands in for a socket before Node's HTTP server, for one request, so that a plugin gets Node's real objects.
+
+import { Duplex, PassThrough } from 'node:stream';
+import type { Exchange } from '../../exchange/exchange.ts';
+import { MessageWriter } from '../../http1/writer.ts';
+import { Field, HOP_BY_HOP } from '../../message/field-kinds.ts';
+import type { Answer } from './application.ts';
+import { bodyFeed, ownBytes } from './body-feed.ts';
+
+const HEAD_END = '\r\n\r\n';
+
+export class MemoryConnection extends Duplex {
+  readonly answer: Promise<Answer>;
+  readonly remoteAddress: string;
+  readonly encrypted: boolean;
+
+  private readonly body = new PassThrough();
+  private readonly pull: () => void;
+  private settle!: { resolve(answer: Answer): void; reject(error: Error): void };
+  /** What has come of the response's head. Undefined once that is whole. */
+  private head: Buffer | undefined = Buffer.alloc(0);
+
+  constructor(exchange: Exchange, signal: AbortSignal) {
+    super();
+    const fields = exchange.request.fields.clone();
+    fields.removeKinds(Field.Expect | HOP_BY_HOP);
+    this.remoteAddress = exchange.clientAddress;
+    this.encrypted = fields.ofKind(Field.ForwardedProto)?.startsWith('https') ?? false;
+    this.answer = new Promise((resolve, reject) => {
+      this.settle = { resolve, reject };
+    });
+    const writer = new MessageWriter({ write: (chunk) => chunk.length === 0 || this.push(ownBytes(chunk)) });
+    writer.requestHead({ ...exchange.request, fields, upgrade: undefined });
+    this.pull = bodyFeed(exchange, {
+      onRequestData: (chunk) => writer.body(chunk),
+      onRequestEnd: (trailers) => writer.end(trailers),
+    });
+    signal.addEventListener('abort', () => this.destroy());
+    // Whoever reads the body hears of its error, but there may be no reader yet.
+    this.body.on('error', () => {}).on('close', () => this.destroy());
+  }
+
+  // Plugins call these on sockets. Weir keeps the time and owns the real one.
+  setTimeout(): this {
+    return this;
+  }
+
+  setNoDelay(): this {
+    return this;
+  }
+
+  setKeepAlive(): this {
+    return this;
+  }
+
+  override _read(): void {
+    this.pull();
+  }
+
+  override _write(chunk: Buffer, _: BufferEncoding, done: () => void): void {
+    const rest = this.head ? this.readHead(Buffer.concat([this.head, chunk])) : chunk;
+    if (!rest?.length || this.body.write(rest)) done();
+    else this.body.once('drain', done);
+  }
+
+  override _final(done: (error?: Error) => void): void {
+    if (this.head) {
+      done(new Error('the module closed the connection without an answer'));
+      return;
+    }
+    this.body.end();
+    done();
+  }
+
+  override _destroy(error: Error | null, done: () => void): void {
+    if (!this.body.writableEnded) {
+      const cause = error ?? new Error('the module cut its response');
+      this.settle.reject(cause);
+      this.body.destroy(cause);
+    }
+    done();
+  }
+
+  /** Returns the bytes that follow the final head. Node wrote it, so its form needs no checking. */
+  private readHead(bytes: Buffer): Buffer | undefined {
+    this.head = bytes;
+    const end = bytes.indexOf(HEAD_END);
+    if (end === -1) return undefined;
+    const [statusLine, ...lines] = bytes.toString('latin1', 0, end).split('\r\n');
+    const rest = bytes.subarray(end + HEAD_END.length);
+    const status = Number(statusLine!.split(' ')[1]);
+    if (status < 200) return this.readHead(rest);
+    const headers = lines.map((line): [string, string] => {
+      const colon = line.indexOf(':');
+      return [line.slice(0, colon), line.slice(colon + 1).trim()];
+    });
+    this.head = undefined;
+    this.settle.resolve({ status, headers, body: this.body });
+    return rest;
+  }
+}
