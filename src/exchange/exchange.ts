@@ -62,8 +62,10 @@ export class Exchange {
 
   /** The client holds its body back until it hears a 100. */
   awaitsContinue: boolean;
-  /** A tunnel or an event stream: it ends only when someone ends it. */
+  /** A tunnel, an event stream or a streaming call: it ends only when someone ends it. */
   isEndless = false;
+  /** How long a drain lets an endless exchange run on, in case it does end. */
+  drainGrace = 0;
   /** 0 until the response head is sent. */
   status = 0;
   failure: Failure | undefined = undefined;
@@ -114,7 +116,7 @@ export class Exchange {
 
   /** The next move is the client's: more of the body is wanted and has not come. */
   get awaitsRequestBytes(): boolean {
-    return !this.body.isComplete && !this.body.isPaused && !this.awaitsContinue && !this.isTunnel;
+    return !this.body.isComplete && !this.body.isPaused && !this.awaitsContinue && !this.isEndless;
   }
 
   get isClientCongested(): boolean {
@@ -153,6 +155,12 @@ export class Exchange {
     if (this.phase === 'queued') this.abort('client_closed');
   }
 
+  /** For a stream that shows itself by lasting, rather than by its head. */
+  becomeEndless(drainGrace: number): void {
+    this.isEndless = true;
+    this.drainGrace = drainGrace;
+  }
+
   onClientDrain(): void {
     (this.filter ?? this.responder)?.onClientDrain();
   }
@@ -184,7 +192,7 @@ export class Exchange {
     this.silenceSinceFin?.restart();
     this.phase = 'streaming';
     this.status = head.status;
-    this.isEndless = this.isTunnel || isEventStream(head);
+    this.isEndless ||= this.isTunnel || isEventStream(head);
     if (this.isTunnel) this.body = new RequestBody(this.downstream, false);
     stampResponse(head.fields, this.id);
     this.downstream.writeHead(head);

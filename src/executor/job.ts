@@ -140,7 +140,8 @@ export class Job implements Supervisor, Waiter {
     const { exchange } = this;
     if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.waitedOnClient += time - this.sweptAt;
     this.sweptAt = time;
-    if (this.waitedOnClient > CLIENT_PATIENCE && this.work.async !== false) this.goOnAsStream(time);
+    const isStream = exchange.isEndless || this.waitedOnClient > CLIENT_PATIENCE;
+    if (isStream && this.work.async !== false) this.goOnAsStream(time);
   }
 
   private goOnAsStream(time: number): void {

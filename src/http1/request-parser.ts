@@ -80,7 +80,7 @@ function versionAt(text: string, start: number): RequestHead['version'] {
 }
 
 /** RFC 9112 §3.2. */
-function authorityOf(fields: Fields, isHttp10: boolean): string {
+export function authorityOf(fields: Fields, isHttp10: boolean): string {
   const host = fields.ofKind(Field.Host) ?? (isHttp10 ? '' : undefined);
   if (host === undefined || !AUTHORITY.test(host)) {
     throw new ProtocolError('The request needs exactly one valid Host header.');
@@ -101,7 +101,7 @@ function toOriginForm(head: RequestHead): void {
 }
 
 /** RFC 9110 §10.1.4. Some servers send trailers only to a client that says so. */
-function offersTrailers(fields: Fields): boolean {
+export function offersTrailers(fields: Fields): boolean {
   return fields.hasKind(Field.OtherHopByHop) && splitList(fields.get('te') ?? '').includes('trailers');
 }
 

@@ -21,7 +21,7 @@ export interface RequestHead {
   target: string;
   /** The Host field; empty for an HTTP/1.0 request without one. */
   authority: string;
-  version: '1.0' | '1.1';
+  version: '1.0' | '1.1' | '2';
   fields: Fields;
   bodyLength: number;
   /** The protocols that the client offers to switch to. */

@@ -46,7 +46,8 @@ export class Drain {
     await this.until(() => {
       const elapsed = now() - startedAt;
       for (const exchange of this.exchanges()) {
-        if (exchange.isEndless && elapsed >= (delays.get(exchange) ?? 0)) exchange.endStream();
+        const due = exchange.drainGrace + (delays.get(exchange) ?? 0);
+        if (exchange.isEndless && elapsed >= due) exchange.endStream();
       }
       return this.isEmpty();
     });

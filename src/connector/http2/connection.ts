@@ -1,0 +1,163 @@
+// A client's HTTP/2 connection: many exchanges at once, one on each stream.
+//
+// Invariant: unless the client stalls or floods it with resets, a connection ends in two steps
+// (RFC 9113 §6.8). A first GOAWAY asks for no new streams, and a round trip later a second names the last.
+
+import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { Duplex } from 'node:stream';
+import type { Exchange } from '../../exchange/exchange.ts';
+import type { Peer } from '../../exchange/peer.ts';
+import { now, Stopwatch } from '../../io/clock.ts';
+import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from '../connection.ts';
+import { isGrpcType } from './grpc-status.ts';
+import { openSession } from './session.ts';
+import { type Arrival, Http2Stream } from './stream.ts';
+import { Transport } from './transport.ts';
+
+/** The second GOAWAY goes out after this long even if the client has not answered the PING. */
+const MAX_ROUND_TRIP = 2000;
+/** RFC 9113 §7. */
+const ENHANCE_YOUR_CALM = 0xb;
+
+export class Http2Connection implements Connection {
+  private readonly socket: Duplex;
+  private readonly peer: Peer;
+  private readonly owner: ConnectionOwner;
+  private readonly transport: Transport;
+  private readonly session: ServerHttp2Session;
+  private readonly streams = new Set<Http2Stream>();
+  private readonly idle = new Stopwatch();
+  private readonly openedAt = now();
+  private readonly ageFactor = 1 - AGE_JITTER * Math.random();
+  private sinceNotice: Stopwatch | undefined = undefined;
+  private requests = 0;
+  private resets = 0;
+  private resetsSince = 0;
+
+  constructor(socket: Duplex, peer: Peer, owner: ConnectionOwner) {
+    this.socket = socket;
+    this.peer = peer;
+    this.owner = owner;
+    this.transport = new Transport(socket);
+    this.session = openSession(this.transport, owner.config);
+    this.session.on('error', closeFollows);
+    this.session.on(
+      'stream',
+      (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, list?: string[]) =>
+        this.onStream({ stream, headerList: list!, isGrpc: isGrpcType(headers['content-type']) }),
+    );
+    socket.on('error', closeFollows);
+    // HTTP/2 has no half-close: a client that sends nothing more cannot even open its window.
+    socket.on('end', () => this.abandon());
+    socket.on('close', () => {
+      this.abandon();
+      owner.onClosed(this);
+    });
+  }
+
+  get hasUnsentResponse(): boolean {
+    return this.socket.writableLength > 0 || [...this.streams].some((stream) => stream.hasUnsentResponse);
+  }
+
+  exchanges(): Exchange[] {
+    return [...this.streams].map(({ exchange }) => exchange).filter((exchange) => !exchange.isFinished);
+  }
+
+  idleFor(time: number): number {
+    return this.streams.size > 0 || this.sinceNotice ? NOT_IDLE : this.idle.elapsed(time);
+  }
+
+  sweep(time: number): void {
+    const { config } = this.owner;
+    for (const stream of this.streams) stream.sweep(time);
+    this.transport.sweep(time, config.connectionTimeout);
+    if (this.transport.isStalled(time, config.connectionTimeout)) {
+      for (const exchange of this.exchanges()) exchange.abort('client_stalled');
+      this.destroy();
+    } else if (this.sinceNotice) {
+      if (this.sinceNotice.elapsed(time) >= MAX_ROUND_TRIP) this.closeAfterStreams();
+    } else if (this.requests === 0) {
+      if (this.idleFor(time) >= config.connectionTimeout) this.retire();
+    } else if (this.hasServedEnough(time) || this.idleFor(time) >= config.keepAliveTimeout) {
+      this.retire();
+    }
+  }
+
+  closeIdle(): void {
+    this.retire();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  private onStream(arrival: Arrival): void {
+    const { stream } = arrival;
+    stream.on('error', closeFollows);
+    if (stream.closed || stream.destroyed) {
+      stream.destroy();
+      this.countReset();
+      return;
+    }
+    const served = new Http2Stream(arrival, this.peer, this.owner);
+    this.streams.add(served);
+    stream.on('close', () => this.onStreamClosed(served));
+    this.requests++;
+    if (this.hasServedEnough(served.exchange.startedAt)) this.retire();
+    served.start();
+  }
+
+  private onStreamClosed(stream: Http2Stream): void {
+    this.streams.delete(stream);
+    this.idle.restart();
+    if (stream.exchange.isFinished) return;
+    stream.exchange.abort('client_closed');
+    this.countReset();
+  }
+
+  /** A reset frees its stream at once, so maxConcurrentStreams alone would not bound the work begun. */
+  private countReset(): void {
+    const time = now();
+    if (time - this.resetsSince >= 1000) {
+      this.resetsSince = time;
+      this.resets = 0;
+    }
+    if (++this.resets > this.owner.config.http2.maxResetsPerSecond && !this.session.destroyed) {
+      this.session.goaway(ENHANCE_YOUR_CALM);
+      this.abandon();
+    }
+  }
+
+  private hasServedEnough(time: number): boolean {
+    const { config, wantsConnectionsBack } = this.owner;
+    return (
+      wantsConnectionsBack ||
+      this.requests >= config.maxKeepAliveRequests ||
+      time - this.openedAt >= config.maxConnectionAge * this.ageFactor
+    );
+  }
+
+  private retire(): void {
+    if (this.sinceNotice) return;
+    this.sinceNotice = new Stopwatch();
+    if (this.session.closed || this.session.destroyed) return;
+    this.transport.sendShutdownNotice();
+    // The answer comes after every stream that the client opened before it read the notice.
+    this.session.ping(() => setImmediate(() => this.closeAfterStreams()));
+  }
+
+  private closeAfterStreams(): void {
+    this.session.close();
+    // A head that never ends is a stream to Node, which would wait for it for ever.
+    if (this.streams.size === 0 && this.idle.elapsed(now()) >= MAX_ROUND_TRIP) this.abandon();
+  }
+
+  private abandon(): void {
+    for (const exchange of this.exchanges()) exchange.abort('client_closed');
+    this.session.destroy();
+    if (this.socket.destroyed) this.transport.destroy();
+  }
+}
+
+/** An error needs no handling of its own, but without a listener it would be thrown. */
+function closeFollows(): void {}
