@@ -4,7 +4,7 @@ import type { OutgoingHttpHeaders } from 'node:http2';
 import { type Refusal, refusalResponse } from '../../exchange/refusals.ts';
 import { Field } from '../../message/field-kinds.ts';
 import type { Fields } from '../../message/fields.ts';
-import { headersOf } from './response-headers.ts';
+import { headersOf } from '../../message/http2-headers.ts';
 
 const DEADLINE_EXCEEDED = 4;
 const PERMISSION_DENIED = 7;

@@ -70,7 +70,8 @@ export class ResponseWriter implements TurnTask {
   private release(mayHaveMore: boolean): void {
     const { stream, heldHead, heldChunk } = this;
     this.heldHead = this.heldChunk = undefined;
-    if (!heldHead || !this.isOpen) return;
+    // In answer to HEAD the body has ended from the start, and the head is still due.
+    if (!heldHead || stream.closed || stream.destroyed) return;
     stream.respond(heldHead, { waitForTrailers: mayHaveMore, endStream: !mayHaveMore && !heldChunk });
     if (heldChunk && this.isOpen) stream.write(heldChunk, this.onWritten);
   }

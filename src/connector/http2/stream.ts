@@ -10,12 +10,13 @@ import type { Downstream } from '../../exchange/roles.ts';
 import { ProtocolError } from '../../http1/protocol-error.ts';
 import { Stopwatch } from '../../io/clock.ts';
 import type { Fields } from '../../message/fields.ts';
+import { headersOf } from '../../message/http2-headers.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../../message/message.ts';
 import type { ConnectionOwner } from '../connection.ts';
 import { REFUSAL_OF, unreadableRequest } from '../unreadable.ts';
 import { grpcRefusal, grpcStatus } from './grpc-status.ts';
 import { readRequestHead, readTrailers } from './request-head.ts';
-import { headersOf, responseHeaders } from './response-headers.ts';
+import { responseHeaders } from './response-headers.ts';
 import { ResponseWriter } from './response-writer.ts';
 
 /** A gRPC call whose request or response stays open for this long is a streaming one. */
