@@ -8,12 +8,15 @@ import { connectHttp2 } from '../upstream/http2/connect.ts';
 export function statusOverHttp2(socket: Socket, headers: OutgoingHttpHeaders): Promise<number | undefined> {
   return new Promise((resolve) => {
     const fail = (): void => resolve(undefined);
-    const session = connectHttp2(socket).on('error', fail);
-    session
-      .request(headers)
-      .on('response', (response) => resolve(response[':status']))
-      .on('error', fail)
-      .on('close', fail)
-      .resume();
+    socket.on('close', fail);
+    connectHttp2(socket, (session) => {
+      session
+        .on('error', fail)
+        .request(headers)
+        .on('response', (response) => resolve(response[':status']))
+        .on('error', fail)
+        .on('close', fail)
+        .resume();
+    });
   });
 }

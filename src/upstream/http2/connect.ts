@@ -1,14 +1,23 @@
-// Starts HTTP/2 as a client, on a socket that is connected or about to be.
+// Starts HTTP/2 as a client, on a socket that has been dialled.
 
 import type { ClientHttp2Session } from 'node:http2';
 import type { Socket } from 'node:net';
+import { onceConnected } from '../dial.ts';
 
 /** The most that an upstream sends on one stream ahead of a slow client. */
 const STREAM_WINDOW = 256 * 1024;
 /** Only streams push back, so the connection's window just has to stay out of their way. */
 const CONNECTION_WINDOW = 16 * 1024 ** 2;
 
-export function connectHttp2(socket: Socket): ClientHttp2Session {
+/** `listener` is not called for a socket that fails first. */
+export function connectHttp2(socket: Socket, listener: (session: ClientHttp2Session) => void): void {
+  // Left to wait for the handshake itself, Node aborts the process if the socket is rejected just after it.
+  onceConnected(socket, () => {
+    if (!socket.destroyed) listener(sessionOn(socket));
+  });
+}
+
+function sessionOn(socket: Socket): ClientHttp2Session {
   // The URL is never dialled, and every request names its own scheme and authority.
   const session = process.getBuiltinModule('node:http2').connect('http://upstream', {
     createConnection: () => socket,

@@ -35,12 +35,12 @@ export class Session {
 
   private readonly pool: SessionPool;
   private readonly socket: Socket;
-  private readonly connection: ClientHttp2Session;
   private readonly passengers = new Set<Passenger>();
   private readonly openedAt = now();
   private readonly idleTime = new Stopwatch();
   /** Runs from when a request was given up unanswered until any is answered. */
   private suspicion: Stopwatch | undefined = undefined;
+  private connection: ClientHttp2Session | undefined = undefined;
   private streamLimit: number;
   private streamsLeft = MAX_STREAMS;
   private isReady = false;
@@ -52,20 +52,22 @@ export class Session {
     this.streamLimit = pool.streamLimit;
     this.socket = pool.dialer.dialStream('h2');
     this.socket.on('error', (error) => this.onLost(connectFailure(error)));
-    this.connection = connectHttp2(this.socket)
-      .on('remoteSettings', ({ maxConcurrentStreams }) => this.onSettings(maxConcurrentStreams!))
-      .on('goaway', (_code, lastStreamId) => this.onGoaway(lastStreamId))
-      .on('error', () => this.onLost('upstream_malformed'))
-      .on('close', () => this.onLost('upstream_closed'));
+    connectHttp2(this.socket, (connection) => {
+      this.connection = connection
+        .on('remoteSettings', ({ maxConcurrentStreams }) => this.onSettings(maxConcurrentStreams!))
+        .on('goaway', (_code, lastStreamId) => this.onGoaway(lastStreamId))
+        .on('error', () => this.onLost('upstream_malformed'))
+        .on('close', () => this.onLost('upstream_closed'));
+    });
   }
 
   get hasRoom(): boolean {
-    const { closed, destroyed } = this.connection;
-    return !this.isDraining && !closed && !destroyed && this.passengers.size < this.streamLimit;
+    return !this.isDraining && !this.isLost && this.passengers.size < this.streamLimit;
   }
 
+  /** True some time before Node announces the close. */
   get isLost(): boolean {
-    return this.connection.destroyed;
+    return this.connection?.destroyed === true;
   }
 
   get isIdle(): boolean {
@@ -76,7 +78,7 @@ export class Session {
     passenger.session = this;
     this.passengers.add(passenger);
     if (--this.streamsLeft === 0) this.drain();
-    if (this.isReady) passenger.open(this.connection, true);
+    if (this.isReady) passenger.open(this.connection!, true);
   }
 
   leave(passenger: Passenger): void {
@@ -123,7 +125,7 @@ export class Session {
       this.pool.place(passenger);
     }
     for (const passenger of waiting) {
-      if (this.passengers.has(passenger)) passenger.open(this.connection, false);
+      if (this.passengers.has(passenger)) passenger.open(this.connection!, false);
     }
   }
 
@@ -144,7 +146,7 @@ export class Session {
     this.pool.onClosed(this);
     // This may be a call from inside nghttp2, which has to finish its read first.
     setImmediate(() => {
-      this.connection.destroy();
+      this.connection?.destroy();
       // After a turn for the GOAWAY to leave. Node would wait for the server's FIN, however long.
       setImmediate(() => this.socket.destroy());
     });
