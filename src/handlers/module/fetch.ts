@@ -57,7 +57,10 @@ function bodyOf(exchange: Exchange, signal: AbortSignal): ReadableStream<Uint8Ar
   return new ReadableStream(
     {
       start(stream: ReadableStreamDefaultController<Uint8Array>): void {
-        signal.addEventListener('abort', () => stream.error(signal.reason));
+        signal.addEventListener('abort', () => {
+          isWanted = false;
+          stream.error(signal.reason);
+        });
         pull = bodyFeed(exchange, {
           onRequestData(chunk): boolean {
             if (isWanted) stream.enqueue(ownBytes(chunk));

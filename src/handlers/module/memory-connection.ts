@@ -29,7 +29,9 @@ export class MemoryConnection extends Duplex {
     this.answer = new Promise((resolve, reject) => {
       this.settle = { resolve, reject };
     });
-    const writer = new MessageWriter({ write: (chunk) => chunk.length === 0 || this.push(ownBytes(chunk)) });
+    const writer = new MessageWriter({
+      write: (chunk) => chunk.length === 0 || this.deliver(ownBytes(chunk)),
+    });
     writer.requestHead({ ...exchange.request, fields, upgrade: undefined });
     this.pull = bodyFeed(exchange, {
       onRequestData: (chunk) => writer.body(chunk),
@@ -79,6 +81,16 @@ export class MemoryConnection extends Duplex {
       this.body.destroy(cause);
     }
     done();
+  }
+
+  /** A plugin's listeners run inside `push`, and what they throw must not unwind into the connector. */
+  private deliver(bytes: Uint8Array): boolean {
+    try {
+      return this.push(bytes);
+    } catch (error) {
+      this.destroy(error as Error);
+      return true;
+    }
   }
 
   /** Returns the bytes that follow the final head. Node wrote it, so its form needs no checking. */
