@@ -123,7 +123,9 @@ export class Roster {
   }
 
   private async check(member: Member, healthCheck: HealthCheck): Promise<void> {
-    const hasPassed = await checkHealth(member.endpoint, healthCheck, this.closing.signal);
+    const { protocol, tls } = this.config;
+    const check = { ...healthCheck, protocol, credentials: this.keyring.forUpstream(tls) };
+    const hasPassed = await checkHealth(member.endpoint, check, this.closing.signal);
     if (this.closing.signal.aborted || !this.config.healthCheck || !member.onCheck(hasPassed, healthCheck))
       return;
     if (hasPassed) this.announce(member, 'info', 'a target passes its health check');

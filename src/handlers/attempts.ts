@@ -10,7 +10,13 @@ import type { Upstream } from '../upstream/upstream.ts';
 /** RFC 9110 §9.2.2. */
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 /** These cost no upstream anything, so the retry after one is not charged to the budget. */
-const TURNED_AWAY = new Set<Refusal>(['upstream_refused', 'upstream_unreachable', 'upstream_unresolved']);
+const TURNED_AWAY = new Set<Refusal>([
+  'upstream_refused',
+  'upstream_unreachable',
+  'upstream_unresolved',
+  'upstream_untrusted',
+  'upstream_tls_failed',
+]);
 
 export class Attempts {
   target: Target;

@@ -58,7 +58,7 @@ test('reports every problem once, by line', async () => {
     '  app:',
     '    targets:',
     '      - app:80',
-    '      - https://app',
+    '      - ftp://app',
     'executor:',
     '  maxThread: 5',
     '  queue_timeout: ${WAIT}',
@@ -68,7 +68,7 @@ test('reports every problem once, by line', async () => {
   expect(await problemsOf(lines.join('\r\n'))).toEqual([
     ':3: routes.a.upstream: no upstream is named "ap"; did you mean "app"?',
     ':4: routes.a.stripPrefix: expected true or false; got "maybe"',
-    ':9: upstreams.app.targets[1]: https targets are not supported yet; use http',
+    ':9: upstreams.app.targets[1]: expected a target such as http://127.0.0.1:3000',
     ':11: executor.maxThread: unknown key; did you mean "maxThreads"?',
     ':12: executor.queue_timeout: the environment variable WAIT is not set; set it, or write ${WAIT:default}',
     ':14: pollers: this key is given twice',
