@@ -5,9 +5,11 @@ export interface Scenario {
   path: string;
   contentType: string;
   body: string;
+  /** Between the load and the proxy. The upstream is always plain. */
+  tls?: boolean;
 }
 
-export const scenarios: Record<string, Scenario> = {
+const plain: Record<'small' | 'large', Scenario> = {
   small: {
     title: 'Small JSON',
     path: '/small',
@@ -20,4 +22,10 @@ export const scenarios: Record<string, Scenario> = {
     contentType: 'application/octet-stream',
     body: '0123456789'.repeat(10 * 1024),
   },
+};
+
+export const scenarios: Record<string, Scenario> = {
+  ...plain,
+  tls: { ...plain.small, title: 'Small JSON over TLS', path: '/tls', tls: true },
+  'tls-large': { ...plain.large, title: '100 KB over TLS', path: '/tls-large', tls: true },
 };

@@ -1,8 +1,9 @@
 // npm run bench: Weir beside other proxies, in interleaved rounds. Progress goes to stderr, the report to stdout.
+import { type Certificate, makeCertificate } from './certificate.ts';
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { measure, type Sample } from './measure.ts';
-import { BASELINE, DEFAULT_PEERS, peers } from './peers/index.ts';
+import { BASELINE, DEFAULT_PEERS, peers, servesTls } from './peers/index.ts';
 import { comparison, count, machine } from './report.ts';
 import { type Scenario, scenarios } from './scenarios.ts';
 import { type Service, startService } from './service.ts';
@@ -54,24 +55,38 @@ async function compare(scenario: Scenario, proxies: Map<string, Service>, load: 
   return `### ${scenario.title}\n\n${comparison(samples, BASELINE)}`;
 }
 
+async function startProxies(
+  core: number,
+  upstream: Service,
+  jobs: Scenario[],
+  tls?: Certificate,
+): Promise<Map<string, Service>> {
+  const proxies: Map<string, Service> = new Map();
+  for (const name of options.peers.filter((peer) => !tls || servesTls(peer))) {
+    const proxy: Service = await startService(name, core, (port) =>
+      peers[name]!({ port, tls, upstream: new URL(upstream.url), nodeFlags: options.nodeFlags }),
+    );
+    if (tls) proxy.url = proxy.url.replace('http:', 'https:');
+    await verifyJob(name, proxy.url, jobs, tls);
+    proxies.set(name, proxy);
+  }
+  return proxies;
+}
+
 await run(async () => {
-  const { connections, rounds, seconds, nodeFlags } = options;
+  const { connections, rounds, seconds } = options;
   const cores: Cores = chooseCores();
   const chosen: Scenario[] = options.scenarios.map((name) => scenarios[name]!);
   const upstream: Service = await startUpstream(cores.load, chosen);
-  const proxies: Map<string, Service> = new Map();
-  for (const name of options.peers) {
-    const proxy: Service = await startService(name, cores.proxy, (port) =>
-      peers[name]!({ port, upstream: new URL(upstream.url), nodeFlags }),
-    );
-    await verifyJob(name, proxy.url, chosen);
-    proxies.set(name, proxy);
-  }
-
   const report: string[] = [`${machine()}. ${connections} connections; medians of ${rounds} × ${seconds} s.`];
-  for (const scenario of chosen) {
-    report.push(await compare(scenario, proxies, { core: cores.load, connections, seconds }));
+  for (const [isTls, jobs] of Map.groupBy(chosen, ({ tls }) => tls)) {
+    const tls: Certificate | undefined = isTls ? await makeCertificate() : undefined;
+    const proxies: Map<string, Service> = await startProxies(cores.proxy, upstream, jobs, tls);
+    for (const scenario of jobs) {
+      report.push(await compare(scenario, proxies, { core: cores.load, connections, seconds }));
+    }
+    await Promise.all([...proxies.values()].map((proxy) => proxy.stop()));
   }
   console.log(report.join('\n\n'));
-  await Promise.all([...proxies.values(), upstream].map((service) => service.stop()));
+  await upstream.stop();
 });

@@ -1,9 +1,12 @@
 // Checks that a peer does the same job as the others, so that none is fast by leaving something out.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { Agent, get, type IncomingMessage } from 'node:http';
+import { readFileSync } from 'node:fs';
+import { Agent, type AgentOptions, get, type IncomingMessage } from 'node:http';
+import { Agent as TlsAgent } from 'node:https';
 import type { Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
+import type { Certificate } from './certificate.ts';
 import type { Scenario } from './scenarios.ts';
 import { HOST } from './service.ts';
 import { ECHO_PATH, type Echo } from './upstream.ts';
@@ -13,8 +16,16 @@ const REQUESTS: number = 1010;
 /** A pool may open a spare connection while the last response is still being finished. */
 const MAX_UPSTREAM_CONNECTIONS: number = 4;
 
-export async function verifyJob(name: string, url: string, scenarios: Scenario[]): Promise<void> {
-  const agent: Agent = new Agent({ keepAlive: true, maxSockets: 1 });
+export async function verifyJob(
+  name: string,
+  url: string,
+  scenarios: Scenario[],
+  tls?: Certificate,
+): Promise<void> {
+  const reuse: AgentOptions = { keepAlive: true, maxSockets: 1 };
+  const agent: Agent = tls
+    ? new TlsAgent({ ...reuse, ca: readFileSync(tls.certFile), minVersion: 'TLSv1.3' })
+    : new Agent(reuse);
   try {
     await verifyForwarding(url, agent);
     for (const { path, body } of scenarios) {
@@ -28,7 +39,7 @@ export async function verifyJob(name: string, url: string, scenarios: Scenario[]
 }
 
 async function verifyForwarding(url: string, agent: Agent): Promise<void> {
-  const { host } = new URL(url);
+  const { host, protocol } = new URL(url);
   const clientConnections: Set<Socket> = new Set();
   const upstreamConnections: Set<string> = new Set();
   const requestIds: Set<string> = new Set();
@@ -36,7 +47,12 @@ async function verifyForwarding(url: string, agent: Agent): Promise<void> {
     const response: IncomingMessage = await request(url + ECHO_PATH, agent);
     clientConnections.add(response.socket);
     const { connection, requestId, ...forwarded }: Echo = JSON.parse(await text(response));
-    assert.deepEqual(forwarded, { host, forwardedFor: HOST, forwardedProto: 'http', forwardedHost: host });
+    assert.deepEqual(forwarded, {
+      host,
+      forwardedFor: HOST,
+      forwardedProto: protocol.slice(0, -1),
+      forwardedHost: host,
+    });
     assert(response.headers['x-request-id'] === requestId, 'the response lacks the id of its request');
     upstreamConnections.add(connection);
     requestIds.add(requestId);

@@ -261,3 +261,39 @@ tests:
               summary: Weir drops log lines.
               description: shop/a drops 3 log lines a second.
               runbook: docs/runbook.md#weirdroppinglogs
+
+  - name: WeirCertificateExpiring fires at six days, but not at eight
+    interval: 1m
+    input_series:
+      - series: weir_tls_certificate_expiry_timestamp_seconds{namespace="shop", job="bad", pod="a", file="/tls.crt"}
+        values: 518400x30
+      - series: weir_tls_certificate_expiry_timestamp_seconds{namespace="shop", job="good", pod="b", file="/tls.crt"}
+        values: 691200x30
+    alert_rule_test:
+      - { alertname: WeirCertificateExpiring, eval_time: 14m, exp_alerts: [] }
+      - alertname: WeirCertificateExpiring
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, file: /tls.crt }
+            exp_annotations:
+              summary: A certificate has less than a week left.
+              description: shop/bad uses a certificate from /tls.crt that needs renewing.
+              runbook: docs/runbook.md#weircertificateexpiring
+
+  - name: WeirCertificateRefused fires, but not once the pair is whole
+    interval: 1m
+    input_series:
+      - series: weir_tls_certificate_last_reload_successful{namespace="shop", job="bad", pod="a", file="/tls.crt"}
+        values: 0x30
+      - series: weir_tls_certificate_last_reload_successful{namespace="shop", job="good", pod="b", file="/tls.crt"}
+        values: 0x10 1x20
+    alert_rule_test:
+      - { alertname: WeirCertificateRefused, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirCertificateRefused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, file: /tls.crt }
+            exp_annotations:
+              summary: Weir has refused a renewed certificate.
+              description: shop/bad cannot use /tls.crt, and may not start again.
+              runbook: docs/runbook.md#weircertificaterefused

@@ -24,3 +24,6 @@ export const DEFAULT_PEERS: string[] = Object.keys(compared);
 
 /** The peer that the others' figures are divided by. */
 export const BASELINE: string = 'nginx';
+
+/** The others sit out the scenarios over TLS. */
+export const servesTls = (name: string): boolean => /^(weir|nginx)/.test(name);

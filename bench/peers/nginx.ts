@@ -8,7 +8,7 @@ export const LARGE_BUFFERS = 'proxy_buffer_size 128k; proxy_buffers 4 128k; prox
 
 export const nginx =
   (directives: string): Peer =>
-  ({ port, upstream }) =>
+  ({ port, tls, upstream }) =>
     nginxCommand(
       `nginx-${port}`,
       `upstream app {
@@ -17,7 +17,8 @@ export const nginx =
       keepalive_requests ${UNCAPPED};
     }
     server {
-      listen ${HOST}:${port} backlog=4096;
+      listen ${HOST}:${port} backlog=4096 ${tls ? 'ssl' : ''};
+      ${tls ? `ssl_protocols TLSv1.3; ssl_certificate ${tls.certFile}; ssl_certificate_key ${tls.keyFile};` : ''}
       location / {
         proxy_pass http://app;
         proxy_http_version 1.1;

@@ -1,7 +1,10 @@
 // What a proxy needs in order to take part. The job that each must do is in ../verify.ts.
+import type { Certificate } from '../certificate.ts';
 
 export interface Placement {
   port: number;
+  /** Serve TLS 1.3 with this. */
+  tls?: Certificate;
   upstream: URL;
   /** For Weir's own process, such as a profiler's. */
   nodeFlags: string[];

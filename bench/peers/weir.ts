@@ -10,10 +10,10 @@ const MAIN: string = fileURLToPath(new URL('../../dist/cli/main.js', import.meta
 
 /** A variant replaces whole sections of the configuration. */
 export function weir(variant: ConfigInput = {}): Peer {
-  return ({ port, upstream, nodeFlags }) => {
+  return ({ port, tls, upstream, nodeFlags }) => {
     const config: ConfigInput = {
       pollers: 1,
-      connectors: { http: { host: HOST, port, maxKeepAliveRequests: -1 } },
+      connectors: { http: { host: HOST, port, tls, maxKeepAliveRequests: -1 } },
       upstreams: { app: { targets: [upstream.origin] } },
       routes: { all: { path: '/', upstream: 'app' } },
       admin: { port: 0 },

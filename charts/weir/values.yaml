@@ -19,6 +19,9 @@ config:
   shutdown:
     delay: 5s
 
+# Secrets with certificates, each mounted at `/etc/weir-tls/NAME` for the `tls` keys in `config`.
+tlsSecrets: []
+
 # The number of pods when no autoscaler is on.
 replicas: 2
 

@@ -32,6 +32,7 @@ const values = z.strictObject({
   }),
   upstream: text,
   config: fields,
+  tlsSecrets: z.array(objectName.min(1)).optional(),
   replicas: whole(0),
   resources: z.strictObject({ requests: scalars, limits: scalars }).optional(),
   terminationGracePeriodSeconds: whole(0),

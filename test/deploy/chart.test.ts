@@ -256,3 +256,37 @@ test.each(['kubernetes', 'autoscaling'])('the values in docs/%s.md render', asyn
     await renderValid(values.config ? { ...values, upstream: '' } : values);
   }
 });
+
+describe('TLS', () => {
+  const tls = { certFile: '/etc/weir-tls/shop.tls/tls.crt', keyFile: '/etc/weir-tls/shop.tls/tls.key' };
+  const config = { connectors: { http: { port: 8080 }, https: { port: 8443, tls } } };
+
+  test('mounts a Secret as a whole folder, exposes its connector, and takes an https upstream', async () => {
+    const chart = await render({
+      config,
+      tlsSecrets: ['shop.tls'],
+      upstream: 'https://app',
+      service: { ports: { https: 443 } },
+    });
+    expect(chart.template.spec.volumes).toContainEqual({ name: 'tls-0', secret: { secretName: 'shop.tls' } });
+    expect(chart.container.volumeMounts).toContainEqual({
+      name: 'tls-0',
+      mountPath: '/etc/weir-tls/shop.tls',
+      readOnly: true,
+    });
+    expect(chart.find('Service', 'weir').spec.ports).toContainEqual({
+      name: 'https',
+      port: 443,
+      targetPort: 'https',
+    });
+    expect(await chart.config()).toMatchObject({
+      ...config,
+      upstreams: { app: { targets: ['https://app'] } },
+    });
+    expect(chart.find('Pod').spec.containers[0].args[0]).toContain("' weir 443\n");
+  });
+
+  test('refuses a file in a Secret that is not mounted', async () => {
+    await expect(render({ config })).rejects.toThrow('add shop.tls to tlsSecrets');
+  });
+});

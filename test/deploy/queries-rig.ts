@@ -1,6 +1,7 @@
 // A real Prometheus that scrapes two fleets: one loaded past its limits, and an idle one that has none.
 
 import { vi } from 'vitest';
+import { createAuthority } from '../support/certificates.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { startTestGateway, type TestGateway } from '../support/gateway.ts';
 import { startPrometheus } from '../support/prometheus.ts';
@@ -18,7 +19,9 @@ const SERVICE_TIME = 200;
 
 export async function startScrapedFleets() {
   const upstream = await startUpstream((_, response) => setTimeout(() => response.end(), SERVICE_TIME));
+  const { files } = await (await createAuthority()).issue();
   const loaded = await startTestGateway({
+    connectors: { https: { host: '127.0.0.1', port: 0, tls: files } },
     executor: { maxThreads: MAX_THREADS, maxQueueSize: 2 },
     upstreams: { app: { targets: [upstream.url], maxConcurrency: 8 } },
     routes: { all: { path: '/', upstream: 'app' } },

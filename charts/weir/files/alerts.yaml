@@ -162,3 +162,27 @@ groups:
           description: >-
             {{ $labels.namespace }}/{{ $labels.pod }} drops {{ $value | humanize }} log lines a second.
           runbook: docs/runbook.md#weirdroppinglogs
+
+      - alert: WeirCertificateExpiring
+        expr: |-
+          min by (namespace, job, file) (weir_tls_certificate_expiry_timestamp_seconds{job!=""}) - time() < 7 * 86400
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A certificate has less than a week left.
+          description: >-
+            {{ $labels.namespace }}/{{ $labels.job }} uses a certificate from {{ $labels.file }} that needs renewing.
+          runbook: docs/runbook.md#weircertificateexpiring
+
+      - alert: WeirCertificateRefused
+        expr: |-
+          min by (namespace, job, file) (weir_tls_certificate_last_reload_successful{job!=""}) == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Weir has refused a renewed certificate.
+          description: >-
+            {{ $labels.namespace }}/{{ $labels.job }} cannot use {{ $labels.file }}, and may not start again.
+          runbook: docs/runbook.md#weircertificaterefused

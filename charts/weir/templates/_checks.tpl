@@ -65,6 +65,15 @@
 {{- end -}}
 {{- end -}}
 
+{{- define "weir.checkTlsSecrets" -}}
+{{- $folder := include "weir.tlsFolder" . -}}
+{{- range regexFindAll (printf `File":"%s/[a-z0-9.-]+/` $folder) (toJson .Values.config) -1 -}}
+  {{- if not (has (base .) ($.Values.tlsSecrets | default list)) -}}
+    {{- fail (printf "config names a file in %s/%s: add %s to tlsSecrets" $folder (base .) (base .)) -}}
+  {{- end -}}
+{{- end -}}
+{{- end -}}
+
 {{- define "weir.checkAutoscaling" -}}
 {{- $scaling := .Values.autoscaling -}}
 {{- $executor := (.Values.config | default dict).executor | default dict -}}

@@ -2,6 +2,7 @@
 
 {{- define "weir.configFile" -}}/etc/weir/weir.yaml{{- end -}}
 {{- define "weir.tokenFile" -}}/etc/weir-admin/token{{- end -}}
+{{- define "weir.tlsFolder" -}}/etc/weir-tls{{- end -}}
 
 {{/* The `config` value with the chart's additions, as YAML. */}}
 {{- define "weir.config" -}}
@@ -19,8 +20,8 @@
 {{- end -}}
 
 {{- with .Values.upstream -}}
-  {{- if not (regexMatch `^(http://)?(\[[0-9a-fA-F:.]+\]|[^\s/?#@:]+)(:[1-9]\d{0,4})?/?$` .) -}}
-    {{- fail "upstream must look like http://app:3000: plain HTTP, with no path, user name or password" -}}
+  {{- if not (regexMatch `^(https?://)?(\[[0-9a-fA-F:.]+\]|[^\s/?#@:]+)(:[1-9]\d{0,4})?/?$` .) -}}
+    {{- fail "upstream must look like http://app:3000 or https://app, with no path, user name or password" -}}
   {{- end -}}
   {{- $app := $upstreams.app | default dict -}}
   {{- if $app.targets -}}
@@ -53,7 +54,7 @@
 
 {{/*
 The connectors and the admin server, as `connectors: {NAME: LISTENER}` and `admin: LISTENER`.
-A listener has host, port and portName; a connector also has servicePort.
+A listener has host, port and portName; a connector also has scheme and servicePort.
 */}}
 {{- define "weir.listeners" -}}
 {{- $config := include "weir.config" . | fromYaml -}}
@@ -65,6 +66,7 @@ connectors:
     host: {{ $given.host | default "0.0.0.0" | quote }}
     port: {{ $port }}
     portName: {{ include "weir.portName" $name | quote }}
+    scheme: {{ empty $given.tls | ternary "http" "https" }}
     servicePort: {{ get ($.Values.service.ports | default dict) $name | default $port | int }}
   {{- end }}
 admin:

@@ -22,6 +22,11 @@ volumes:
       items:
         - key: {{ quote .Values.adminToken.key }}
           path: {{ include "weir.tokenFile" . | base }}
+  {{- range $index, $secret := .Values.tlsSecrets | default list | uniq }}
+  - name: tls-{{ $index }}
+    secret:
+      secretName: {{ quote $secret }}
+  {{- end }}
   {{- with .Values.extraVolumes }}
   {{- toYaml . | nindent 2 }}
   {{- end }}
@@ -47,6 +52,11 @@ volumeMounts:
   - name: admin-token
     mountPath: {{ include "weir.tokenFile" . | dir }}
     readOnly: true
+  {{- range $index, $secret := .Values.tlsSecrets | default list | uniq }}
+  - name: tls-{{ $index }}
+    mountPath: {{ include "weir.tlsFolder" $ }}/{{ $secret }}
+    readOnly: true
+  {{- end }}
   {{- with .Values.extraVolumeMounts }}
   {{- toYaml . | nindent 2 }}
   {{- end }}

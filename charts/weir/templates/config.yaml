@@ -1,6 +1,7 @@
 {{- include "weir.checkRoutes" . -}}
 {{- include "weir.checkAdmin" . -}}
 {{- include "weir.checkListeners" . -}}
+{{- include "weir.checkTlsSecrets" . -}}
 apiVersion: v1
 kind: ConfigMap
 {{ include "weir.metadata" (dict "root" .) }}

@@ -15,11 +15,21 @@ spec:
           weir check {{ include "weir.configFile" . }}
           weir status --admin {{ include "weir.adminName" . }}:{{ $listeners.admin.port }} --token-file {{ include "weir.tokenFile" . }}
           {{- range $listeners.connectors }}
+          {{- if eq .scheme "https" }}
+          # Only the handshake: the certificate is seldom for the Service's name, and a request may need a client's.
+          node -e '
+            const [, host, port] = process.argv;
+            require("node:tls").connect({ host, port, rejectUnauthorized: false }, function () {
+              console.log(host, port, this.getProtocol());
+              process.exit(0);
+            })' {{ include "weir.name" $ }} {{ .servicePort }}
+          {{- else }}
           node -e '
             fetch(process.argv[1], { redirect: "manual", signal: AbortSignal.timeout(10000) }).then(({ url, status }) => {
               console.log(url, status);
               process.exit([502, 503, 504].includes(status) ? 1 : 0);
             })' http://{{ include "weir.name" $ }}:{{ .servicePort }}/
+          {{- end }}
           {{- end }}
       {{- include "weir.containerSettings" . | nindent 6 }}
   {{- include "weir.podSettings" . | nindent 2 }}
