@@ -30,6 +30,7 @@ export class Http2Connection implements Connection {
   private readonly openedAt = now();
   private readonly ageFactor = 1 - AGE_JITTER * Math.random();
   private sinceNotice: Stopwatch | undefined = undefined;
+  private sinceFlood: Stopwatch | undefined = undefined;
   private requests = 0;
   private resets = 0;
   private resetsSince = 0;
@@ -74,6 +75,9 @@ export class Http2Connection implements Connection {
     if (this.transport.isStalled(time, config.connectionTimeout)) {
       for (const exchange of this.exchanges()) exchange.abort('client_stalled');
       this.destroy();
+    } else if (this.sinceFlood) {
+      // A sweep later, because destroying the session drops a GOAWAY that has not left yet.
+      if (this.sinceFlood.elapsed(time) > 0) this.abandon();
     } else if (this.sinceNotice) {
       if (this.sinceNotice.elapsed(time) >= MAX_ROUND_TRIP) this.closeAfterStreams();
     } else if (this.requests === 0) {
@@ -94,8 +98,9 @@ export class Http2Connection implements Connection {
   private onStream(arrival: Arrival): void {
     const { stream } = arrival;
     stream.on('error', closeFollows);
-    if (stream.closed || stream.destroyed) {
-      stream.destroy();
+    if (stream.closed || stream.destroyed || this.sinceFlood) {
+      stream.close(ENHANCE_YOUR_CALM);
+      stream.resume();
       this.countReset();
       return;
     }
@@ -122,10 +127,9 @@ export class Http2Connection implements Connection {
       this.resetsSince = time;
       this.resets = 0;
     }
-    if (++this.resets > this.owner.config.http2.maxResetsPerSecond && !this.session.destroyed) {
-      this.session.goaway(ENHANCE_YOUR_CALM);
-      this.abandon();
-    }
+    if (++this.resets <= this.owner.config.http2.maxResetsPerSecond || this.sinceFlood) return;
+    this.sinceFlood = new Stopwatch();
+    if (!this.session.destroyed) this.session.goaway(ENHANCE_YOUR_CALM);
   }
 
   private hasServedEnough(time: number): boolean {
