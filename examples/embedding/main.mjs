@@ -7,7 +7,7 @@ const gateway = await startGateway({
   pollers: 1,
   connectors: { http: { host: '127.0.0.1', port: 0 } },
   admin: { port: 0 },
-  log: { level: 'warn' },
+  log: { level: 'silent' },
   routes: { all: { respond: { body: 'hello' } } },
 });
 

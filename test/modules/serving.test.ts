@@ -117,6 +117,11 @@ test.each(['nothing', 'bad-header'])('a fetch handler that returns %s gets a 500
   expect((await fetch(`${gateway.url}/fetch/${path}`)).status).toBe(500);
 });
 
+test("the admin API hides the text in a module's options", async () => {
+  const { routes } = await (await fetch(`${gateway.addresses.admin.url}/v1/config`)).json();
+  expect(routes.fetch.options).toEqual({ greeting: '[hidden]' });
+});
+
 test("Fastify's parsing, validation and 404 work as ever", async () => {
   const post = (path: string, body: string) =>
     fetch(`${gateway.url}/fastify${path}`, {
