@@ -46,7 +46,8 @@ const shared = await startRig();
 
 test.each([
   [100, 1],
-  [3, 3],
+  [6, 3],
+  [1, 9],
 ])('at a limit of %i streams, nine requests at once take %i connections', async (limit, connections) => {
   const rig = await startRig({}, { maxConcurrentStreams: limit });
   const held = [];

@@ -1,5 +1,5 @@
 // The HTTP/2 connections to one address. Requests fill the oldest first, and another is opened only
-// when all are at the server's limit, so that the surplus after a burst stays idle and expires.
+// when all are full, so that the surplus after a burst stays idle and expires.
 
 import type { UpstreamConfig } from '../../config/schema.ts';
 import { type Row, UpstreamRow } from '../../telemetry/counters.ts';
@@ -8,8 +8,8 @@ import type { Dialer } from '../dial.ts';
 import { Http2Channel } from './channel.ts';
 import { type Passenger, Session, type SessionPool } from './session.ts';
 
-/** RFC 9113 §6.5.2 advises servers to allow at least this many streams. */
-const USUAL_STREAM_LIMIT = 100;
+/** What is usable of the 100 streams that RFC 9113 §6.5.2 advises servers to allow at least. */
+const USUAL_STREAM_LIMIT = 50;
 
 export class Http2Pool implements Pool, SessionPool {
   readonly dialer: Dialer;

@@ -13,7 +13,7 @@ import { connectHttp2 } from './connect.ts';
 
 export interface SessionPool {
   readonly dialer: Dialer;
-  /** What the server last allowed, and so the best guess for a connection that is still opening. */
+  /** What the latest connection could carry, and so the best guess for a connection that is still opening. */
   streamLimit: number;
   place(passenger: Passenger): void;
   onClosed(session: Session): void;
@@ -114,8 +114,7 @@ export class Session {
   }
 
   private onSettings(maxConcurrentStreams: number): void {
-    // At a limit of 0, one request waits here for it to rise. Otherwise it would dial without end.
-    this.streamLimit = this.pool.streamLimit = Math.max(1, maxConcurrentStreams);
+    this.streamLimit = this.pool.streamLimit = usableStreams(maxConcurrentStreams);
     if (this.isReady || this.isClosed) return;
     this.isReady = true;
     const waiting = [...this.passengers];
@@ -151,4 +150,12 @@ export class Session {
       setImmediate(() => this.socket.destroy());
     });
   }
+}
+
+/**
+ * Half of what is allowed: a Node server counts a closed stream for one more turn, and at its limit
+ * fails the next in a way that forbids a retry. At a limit of 0, one request waits for it to rise.
+ */
+function usableStreams(maxConcurrentStreams: number): number {
+  return Math.max(1, Math.floor(maxConcurrentStreams / 2));
 }
