@@ -1,33 +1,26 @@
 // A rolling restart of real processes under load, in the order that Kubernetes follows for the chart's Deployment.
 
-import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { spawnGateway } from '../support/cli.ts';
-import { proxyTo } from '../support/config.ts';
-import { startUpstream } from '../support/upstream.ts';
 import { startBalancer } from './rolling/balancer.ts';
-import { http1Client, startLoad } from './rolling/clients.ts';
+import { startLoad } from './rolling/clients.ts';
+import { PROTOCOLS, type Protocol } from './rolling/protocols.ts';
 
 const CLIENTS = 100;
 const REPLICAS = 2;
-const SERVICE_TIME = 50;
 /** The chart's delay, shortened. */
 const SHUTDOWN = { delay: 1500, idleGrace: 1000, timeout: 30_000 };
 /** How long after the signal a replica is still sent new connections. */
 const ENDPOINT_LAG = 700;
 
-async function rollingRestart(replacements: number, signal: NodeJS.Signals) {
+async function rollingRestart(protocol: Protocol, replacements: number, signal: NodeJS.Signals) {
   const received: string[] = [];
-  const upstream = await startUpstream(async (request, response) => {
-    const body = await text(request).catch(() => 'cut short');
-    received.push(body);
-    setTimeout(() => response.end(body), SERVICE_TIME);
-  });
+  const settings = await protocol.serve(received);
   const service = await startBalancer();
 
   async function addReplica() {
-    const replica = await spawnGateway(proxyTo(upstream), { shutdown: SHUTDOWN, log: { access: false } });
+    const replica = await spawnGateway(settings, { shutdown: SHUTDOWN, log: { access: false } });
     await expect.poll(async () => (await fetch(`${replica.addresses.admin.url}/readyz`)).status).toBe(200);
     service.endpoints.set(replica, 0);
     return replica;
@@ -43,7 +36,7 @@ async function rollingRestart(replacements: number, signal: NodeJS.Signals) {
   }
 
   const replicas = await Promise.all(Array.from({ length: REPLICAS }, addReplica));
-  const load = startLoad(Array.from({ length: CLIENTS }, () => http1Client(service.url)));
+  const load = startLoad(Array.from({ length: CLIENTS }, () => protocol.client(service)));
   const endings = [];
   while (endings.length < replacements) {
     // With maxUnavailable at 0, the new replica is ready before an old one is told to go.
@@ -54,12 +47,20 @@ async function rollingRestart(replacements: number, signal: NodeJS.Signals) {
   return { ...load, received, endings };
 }
 
-test('ten replacements fail no POST and duplicate none', async () => {
-  const { succeeded, failures, received, endings } = await rollingRestart(10, 'SIGTERM');
+test.each([
+  ['HTTP/1.1', 10],
+  ['HTTP/2', 4],
+  ['gRPC', 4],
+])('over %s, %i replacements fail no POST and duplicate none', async (name, replacements) => {
+  const { succeeded, failures, received, endings } = await rollingRestart(
+    PROTOCOLS[name],
+    replacements,
+    'SIGTERM',
+  );
 
   expect(failures).toEqual([]);
   expect(received.toSorted()).toEqual(succeeded.toSorted());
-  expect(succeeded.length).toBeGreaterThan(10 * CLIENTS);
+  expect(succeeded.length).toBeGreaterThan(replacements * CLIENTS);
   for (const { lateConnections, exitCode } of endings) {
     expect(lateConnections).toBeGreaterThan(0);
     expect(exitCode).toBe(0);
@@ -67,7 +68,7 @@ test('ten replacements fail no POST and duplicate none', async () => {
 });
 
 test('the same run loses requests when replicas are killed', async () => {
-  const { succeeded, failures, received } = await rollingRestart(2, 'SIGKILL');
+  const { succeeded, failures, received } = await rollingRestart(PROTOCOLS['HTTP/1.1'], 2, 'SIGKILL');
 
   expect(failures.length).toBeGreaterThan(0);
   // Some had reached the service, so a client could not safely have sent them again.

@@ -1,6 +1,7 @@
 // Every orderly end of a connection takes two GOAWAY frames, and loses no stream.
 
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import { expect, test } from 'vitest';
 import { clientOf, startService } from '../grpc/rig.ts';
@@ -9,15 +10,19 @@ import { proxyTo } from '../support/config.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { END, Frame, h2c, openRaw } from './client.ts';
 
+const AGE = 20;
+
 test.each([
   ['maxKeepAliveRequests', { maxKeepAliveRequests: 1 }, () => {}],
-  ['maxConnectionAge', { maxConnectionAge: 200 }, () => {}],
+  ['maxConnectionAge', { maxConnectionAge: AGE }, () => {}],
   ['keepAliveTimeout', { keepAliveTimeout: 100 }, () => {}],
   ['a waiting accept queue', { maxConnections: 1 }, openRaw],
   ['a shutdown', {}, (gateway) => void gateway.stop()],
 ])('%s still serves a stream that crosses the first GOAWAY', async (_, settings, cause) => {
   const gateway = await startTestGateway(PING, h2c(settings));
   const client = await openRaw(gateway);
+  await client.frame(Frame.settings);
+  await sleep(AGE);
   client.request(1, { ':path': '/ping' });
   await client.frame(Frame.data, 1);
   await cause(gateway);

@@ -80,9 +80,12 @@ export class Http2Connection implements Connection {
       if (this.sinceFlood.elapsed(time) > 0) this.abandon();
     } else if (this.sinceNotice) {
       if (this.sinceNotice.elapsed(time) >= MAX_ROUND_TRIP) this.closeAfterStreams();
-    } else if (this.requests === 0) {
-      if (this.idleFor(time) >= config.connectionTimeout) this.retire();
-    } else if (this.hasServedEnough(time) || this.idleFor(time) >= config.keepAliveTimeout) {
+    } else if (this.streams.size === 0) {
+      const timeout = this.requests > 0 ? config.keepAliveTimeout : config.connectionTimeout;
+      if (this.idle.elapsed(time) >= timeout) this.retire();
+    } else if (this.hasServedEnough(time) && this.exchanges().length > 0) {
+      // Only ahead of a response. An idle client may be about to send a request, which its own
+      // library fails if a GOAWAY comes first.
       this.retire();
     }
   }

@@ -4,7 +4,9 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { answerOf, open } from '../../http2/client.ts';
 import { cleanUp } from '../../support/cleanup.ts';
+import type { Address } from '../../support/listen.ts';
 
 /** Mixed, so that a signal finds some connections busy and others idle. */
 const PAUSES = [0, 20, 100, 250, 500];
@@ -23,6 +25,19 @@ export function http1Client(url: string): Post {
     const answer = await text(response);
     if (response.statusCode !== 200) throw new Error(`status ${response.statusCode}`);
     return answer;
+  };
+}
+
+/** Opens a new connection once the last has been told to go away. */
+export function http2Client(gateway: Address): Post {
+  let client = open(gateway);
+  return async (body) => {
+    if (client.session.closed || client.session.destroyed) client = open(gateway);
+    const sent = client.begin('/', { ':method': 'POST' }, { signal: AbortSignal.timeout(PATIENCE) });
+    const answer = await answerOf(sent.end(body));
+    if (answer.status !== 200 || answer.resetCode)
+      throw new Error(`status ${answer.status}, reset ${answer.resetCode}`);
+    return answer.body;
   };
 }
 
