@@ -1,5 +1,6 @@
 // One spell of load on one peer, with what it cost.
 import { cpuSeconds, residentBytes } from './accounting.ts';
+import { runH2load } from './h2load.ts';
 import type { Service } from './service.ts';
 import { type Load, runWrk } from './wrk.ts';
 
@@ -13,8 +14,9 @@ export interface Sample {
 
 /** Rejects unless every request succeeded. */
 export async function measure(name: string, peer: Service, path: string, load: Load): Promise<Sample> {
+  const runLoad: typeof runWrk = load.streams ? runH2load : runWrk;
   const cpuBefore: number = cpuSeconds(peer.pid);
-  const { requests, seconds, p50, p99, errors } = await runWrk(peer.url + path, load);
+  const { requests, seconds, p50, p99, errors } = await runLoad(peer.url + path, load);
   const cpu: number = cpuSeconds(peer.pid) - cpuBefore;
   if (requests === 0 || Object.values(errors).some((count) => count > 0)) {
     throw new Error(

@@ -5,6 +5,8 @@ export interface Scenario {
   path: string;
   contentType: string;
   body: string;
+  /** Use HTTP/2, with this many requests at once on each connection. */
+  streams?: number;
   /** Between the load and the proxy. The upstream is always plain. */
   tls?: boolean;
 }
@@ -28,4 +30,5 @@ export const scenarios: Record<string, Scenario> = {
   ...plain,
   tls: { ...plain.small, title: 'Small JSON over TLS', path: '/tls', tls: true },
   'tls-large': { ...plain.large, title: '100 KB over TLS', path: '/tls-large', tls: true },
+  http2: { ...plain.small, title: 'Small JSON over HTTP/2 and TLS', path: '/http2', tls: true, streams: 16 },
 };

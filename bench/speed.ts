@@ -83,7 +83,15 @@ await run(async () => {
     const tls: Certificate | undefined = isTls ? await makeCertificate() : undefined;
     const proxies: Map<string, Service> = await startProxies(cores.proxy, upstream, jobs, tls);
     for (const scenario of jobs) {
-      report.push(await compare(scenario, proxies, { core: cores.load, connections, seconds }));
+      // As many requests at once in every scenario, so HTTP/2 gets fewer connections.
+      const { streams } = scenario;
+      const load: Load = {
+        core: cores.load,
+        connections: Math.ceil(connections / (streams ?? 1)),
+        streams,
+        seconds,
+      };
+      report.push(await compare(scenario, proxies, load));
     }
     await Promise.all([...proxies.values()].map((proxy) => proxy.stop()));
   }

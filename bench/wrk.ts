@@ -10,6 +10,8 @@ const SCRIPT: string = fileURLToPath(new URL('./wrk.lua', import.meta.url));
 export interface Load {
   core: number;
   connections: number;
+  /** Requests at once on each connection, over HTTP/2. */
+  streams?: number;
   seconds: number;
 }
 

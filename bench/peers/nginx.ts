@@ -17,7 +17,7 @@ export const nginx =
       keepalive_requests ${UNCAPPED};
     }
     server {
-      listen ${HOST}:${port} backlog=4096 ${tls ? 'ssl' : ''};
+      listen ${HOST}:${port} backlog=4096 ${tls ? 'ssl http2' : ''};
       ${tls ? `ssl_protocols TLSv1.3; ssl_certificate ${tls.certFile}; ssl_certificate_key ${tls.keyFile};` : ''}
       location / {
         proxy_pass http://app;
