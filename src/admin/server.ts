@@ -10,6 +10,7 @@ import type { Control } from '../control/control.ts';
 import { guard } from './access.ts';
 import { sendKnownError, sendProblem } from './problems.ts';
 import { isGuarded, type Route } from './route.ts';
+import { adviceRoutes } from './routes/advice.ts';
 import { inspectionRoutes } from './routes/inspection.ts';
 import { limitRoutes } from './routes/limits.ts';
 import { operationRoutes } from './routes/operations.ts';
@@ -50,8 +51,8 @@ export async function startAdminServer(control: Control): Promise<BoundAddress> 
 }
 
 function routesOf(control: Control): Route[] {
-  const routes = [probeRoutes, inspectionRoutes, limitRoutes, operationRoutes].flatMap((group) =>
-    group(control),
+  const routes = [probeRoutes, inspectionRoutes, adviceRoutes, limitRoutes, operationRoutes].flatMap(
+    (group) => group(control),
   );
   let document: Promise<object> | undefined;
   routes.push({

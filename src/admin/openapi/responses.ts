@@ -1,6 +1,8 @@
 // The schemas of the admin server's answers. Each is tied to the type that it describes.
 
 import { z } from 'zod';
+import { type Advice, SEVERITIES, VERDICTS } from '../../advice/finding.ts';
+import type { History } from '../../advice/history.ts';
 import { ACTIONS, type AuditEntry } from '../../control/audit.ts';
 import type { ControlStatus, Reloaded, Tuned } from '../../control/control.ts';
 import { STATES } from '../../control/lifecycle.ts';
@@ -116,6 +118,26 @@ const auditEntry = z.object({
   expiresAt: time.optional(),
 }) satisfies z.ZodType<AuditEntry>;
 
+const epochMs = figure.describe('Milliseconds since the epoch.');
+const sample = z.object({
+  at: epochMs,
+  requestsPerSecond: figure,
+  errorsPerSecond: figure.describe('Requests that ended in a 5xx.'),
+  latencyMs: z.object({ mean: figure, p50: figure, p99: figure }).nullable(),
+  queueWaitMs: figure,
+  saturation: figure,
+  rejectedPerSecond: z.object({ acceptQueue: figure, executor: figure, upstreams: figure }),
+});
+
+const finding = z.object({
+  verdict: z.enum(VERDICTS),
+  severity: z.enum(SEVERITIES),
+  summary: text,
+  action: text.optional(),
+  figures: z.record(text, figure),
+  tuning: z.record(text, figure).optional().describe('The suggested limits, by dotted key.'),
+});
+
 export const responses = {
   Probe: z.object({ status: text }),
   Metrics: text,
@@ -128,6 +150,12 @@ export const responses = {
   Paused: z.object({ connector: text, paused: z.boolean() }),
   Requests: z.object({ requests: z.array(request) }),
   Audit: z.object({ entries: z.array(auditEntry) }),
+  History: z.object({
+    now: epochMs,
+    intervalMs: figure,
+    samples: z.array(sample),
+  }) satisfies z.ZodType<History>,
+  Advice: z.object({ windowSeconds: figure, findings: z.array(finding) }) satisfies z.ZodType<Advice>,
   Problem: z.object({
     title: text,
     status: z.int(),

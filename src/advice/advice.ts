@@ -1,0 +1,48 @@
+// Gathers the facts, puts them to every rule, and ranks what the rules find.
+
+import { availableParallelism } from 'node:os';
+import type { Lifecycle } from '../control/lifecycle.ts';
+import { descriptorLimit } from './descriptor-limit.ts';
+import { type Advice, type Facts, type Rule, SEVERITIES } from './finding.ts';
+import type { Recorder } from './recorder.ts';
+import { fileDescriptors } from './rules/file-descriptors.ts';
+import { fullConnectors } from './rules/full-connectors.ts';
+import { noBottleneck } from './rules/no-bottleneck.ts';
+import { paused } from './rules/paused.ts';
+import { pollersBusy } from './rules/pollers-busy.ts';
+import { stalled } from './rules/stalled.ts';
+import { tooFewThreads } from './rules/too-few-threads.ts';
+import { upstreamLimited } from './rules/upstream-limited.ts';
+
+const WINDOW_SECONDS = 10;
+const BOTTLENECK_RULES: Rule[] = [
+  paused,
+  pollersBusy,
+  stalled,
+  upstreamLimited,
+  tooFewThreads,
+  fullConnectors,
+];
+
+export function advisor(lifecycle: Lifecycle, recorder: Recorder): () => Advice {
+  descriptorLimit(); // while there is surely a descriptor to read it with
+  return () =>
+    advise({
+      config: lifecycle.config,
+      window: recorder.sinceLastChange(WINDOW_SECONDS),
+      past: recorder.seconds,
+      paused: lifecycle.paused,
+      pollers: lifecycle.pollers.threads.length,
+      cpus: availableParallelism(),
+      descriptorLimit: descriptorLimit(),
+    });
+}
+
+function advise(facts: Facts): Advice {
+  const bottlenecks = BOTTLENECK_RULES.flatMap((rule) => rule(facts));
+  const risks = fileDescriptors(facts);
+  const findings = [...(bottlenecks.length > 0 ? bottlenecks : [noBottleneck(facts)]), ...risks]
+    .filter(({ verdict }) => verdict !== 'ok' || risks.length === 0)
+    .sort((one, other) => SEVERITIES.indexOf(one.severity) - SEVERITIES.indexOf(other.severity));
+  return { windowSeconds: facts.window.length, findings };
+}

@@ -1,0 +1,75 @@
+// Whether a limit keeps holding work back, and how large Little's law says that it should be.
+
+import { mean, sum } from './figures.ts';
+import type { Finding } from './finding.ts';
+import type { GateSecond, Second } from './second.ts';
+
+/** Fewer seconds than this cannot tell a burst from a shortage. */
+export const LEAST_SECONDS = 3;
+const HEADROOM = 1.25;
+/** Clients that retry at once inflate the rate of arrivals without bound. */
+const LARGEST_STEP = 10;
+/** A queue that changes by less than this share of the arrivals is steady. */
+const STEADY = 0.05;
+
+export interface Pressure {
+  /** The seconds in which the limit held work back. The figures are theirs. */
+  seconds: Second[];
+  limit: number;
+  queued: number;
+  arrivalsPerSecond: number;
+  servedPerSecond: number;
+  rejectedPerSecond: number;
+  /** How long a permit is held. Infinity if none was given back. */
+  holdMs: number;
+  needed: number;
+  suggested: number;
+  severity: Finding['severity'];
+}
+
+/** The seconds that pass the test, if they are half of the window or its whole end. Otherwise none. */
+export function lasting(window: readonly Second[], test: (second: Second) => boolean): Second[] {
+  const passed = window.filter(test);
+  const lasts = passed.length >= window.length / 2 || window.slice(-LEAST_SECONDS).every(test);
+  return lasts && passed.length >= LEAST_SECONDS ? passed : [];
+}
+
+export function pressureOn(
+  window: readonly Second[],
+  gateOf: (second: Second) => GateSecond,
+): Pressure | undefined {
+  const seconds = lasting(window, (second) => holdsBack(gateOf(second)));
+  if (seconds.length === 0) return undefined;
+  const gates = seconds.map(gateOf);
+  const time = sum(seconds, ({ length }) => length);
+  const { limit, queued } = gates.at(-1)!;
+  const served = sum(gates, (gate) => gate.served) / time;
+  const rejected = sum(gates, (gate) => gate.rejected) / time;
+  const growth = (queued - gates[0]!.queued) / (time - seconds[0]!.length);
+  const unserved = sum(gates, (gate) => gate.lost) / time + growth;
+  const arrivals = Math.max(0, served + unserved);
+  const demand = mean(gates, (gate) => gate.demand);
+  const busy = mean(gates, (gate) => Math.min(gate.demand, gate.limit));
+  const hold = busy / served;
+  // A steady queue that loses nobody means that clients wait for their answers: their rate follows the
+  // limit, and it is their number that counts.
+  const isSteady = Math.abs(unserved) <= STEADY * arrivals && rejected === 0;
+  const needed = isSteady || served === 0 ? demand : arrivals * hold;
+  return {
+    seconds,
+    limit,
+    queued: demand - busy,
+    arrivalsPerSecond: arrivals,
+    servedPerSecond: served,
+    rejectedPerSecond: rejected,
+    holdMs: hold * 1000,
+    needed,
+    suggested: Math.min(Math.ceil(Math.max(needed, limit) * HEADROOM), limit * LARGEST_STEP),
+    severity: rejected > 0 ? 'critical' : 'warning',
+  };
+}
+
+/** Refusals by a limit that is mostly unused come from bursts, which call for a queue instead. */
+function holdsBack({ demand, limit, rejected }: GateSecond): boolean {
+  return demand > limit * (1 + STEADY) || (rejected > 0 && demand >= limit / 2);
+}
