@@ -1,7 +1,7 @@
 // Gathers the facts, puts them to every rule, and ranks what the rules find.
 
-import { availableParallelism } from 'node:os';
 import type { Lifecycle } from '../control/lifecycle.ts';
+import { allowedCpus } from '../control/poller-count.ts';
 import { descriptorLimit } from './descriptor-limit.ts';
 import { type Advice, type Facts, type Rule, SEVERITIES } from './finding.ts';
 import type { Recorder } from './recorder.ts';
@@ -33,7 +33,7 @@ export function advisor(lifecycle: Lifecycle, recorder: Recorder): () => Advice 
       past: recorder.seconds,
       paused: lifecycle.paused,
       pollers: lifecycle.pollers.threads.length,
-      cpus: availableParallelism(),
+      cpus: allowedCpus(),
       descriptorLimit: descriptorLimit(),
     });
 }

@@ -1,6 +1,7 @@
 // `weir status`: what is full in a running gateway.
 
 import type { Command } from 'commander';
+import type { Advice } from '../advice/finding.ts';
 import type { ControlStatus, VersionedLimits } from '../control/control.ts';
 import type { AdminClient } from './remote/admin-client.ts';
 import { addAdminOptions, connect } from './remote/admin-options.ts';
@@ -20,7 +21,7 @@ Examples:
 export function addStatusCommand(program: Command): void {
   const command = program
     .command('status')
-    .description("show a running gateway's limits and how full they are")
+    .description("show a running gateway's limits, how full they are, and what to do")
     .option('--json', 'print JSON; with --watch, one line for each reading')
     .option('-w, --watch', 'read again every second, until Ctrl-C');
   addAdminOptions(command).addHelpText('after', EPILOGUE).action(showStatus);
@@ -38,7 +39,8 @@ async function showStatus(options: StatusOptions, command: Command): Promise<voi
     const status = await fetchStatus(admin);
     if (options.json) return JSON.stringify(status, null, options.watch ? 0 : 2).split('\n');
     const { statusReport } = await import('./remote/status-report.ts');
-    return statusReport(status, status.overrides.count > 0 ? await fetchLimits(admin) : undefined);
+    const advice = await admin.call<Advice>('GET', '/v1/advice', { expect: ['findings'] });
+    return statusReport(status, advice, status.overrides.count > 0 ? await fetchLimits(admin) : undefined);
   };
   if (!options.watch) return print(await look());
   const { watch } = await import('./remote/watch.ts');

@@ -26,7 +26,7 @@ function canSharePorts(): boolean {
 }
 
 /** Rounded down, since a poller too many would get the whole container throttled. */
-function allowedCpus(): number {
+export function allowedCpus(): number {
   const v2 = readCgroup('cpu.max');
   const [quota, period] = v2?.split(' ') ?? [
     readCgroup('cpu/cpu.cfs_quota_us'),

@@ -41,8 +41,8 @@ function claimsOf({ config: { connectors, executor, upstreams }, past }: Facts):
     size: limit === -1 ? Math.ceil(use) : limit,
   });
   const claims = Object.entries(connectors).flatMap(([name, { maxConnections, acceptCount }]) => [
-    claim(`connectors.${name}.maxConnections`, maxConnections, latest?.connectors[name]!.demand),
-    claim(`connectors.${name}.acceptCount`, acceptCount, latest?.connectors[name]!.queued),
+    claim(`connectors.${name}.maxConnections`, maxConnections, latest?.connectors[name]?.demand),
+    claim(`connectors.${name}.acceptCount`, acceptCount, latest?.connectors[name]?.queued),
   ]);
   // A thread that proxies holds a connection to an upstream.
   if (Object.keys(upstreams).length > 0)

@@ -1,12 +1,19 @@
 // Lays out a gateway's status for reading.
 
+import { percent } from '../../advice/figures.ts';
+import type { Advice } from '../../advice/finding.ts';
 import type { ControlStatus, VersionedLimits } from '../../control/control.ts';
 import type { OverridesView } from '../../control/layers.ts';
+import { adviceReport } from './advice-report.ts';
 import { flatten } from './dotted-keys.ts';
 import { indented, table } from './terminal.ts';
 import { showLimit, showUptime, showValue } from './values.ts';
 
-export function statusReport(status: ControlStatus, limits: VersionedLimits | undefined): string[] {
+export function statusReport(
+  status: ControlStatus,
+  advice: Advice,
+  limits: VersionedLimits | undefined,
+): string[] {
   const sections = [
     summary(status),
     executorTable(status),
@@ -14,6 +21,7 @@ export function statusReport(status: ControlStatus, limits: VersionedLimits | un
     upstreamTable(status),
     limits ? overrideTable('OVERRIDE', limits, limits) : [],
     limits?.local ? overrideTable('LOCAL OVERRIDE', limits.local, limits) : [],
+    adviceReport(advice),
     warning('The last reload failed, so the configuration before it still runs:', status.config.error),
     warning('These changes in the file wait for a restart:', status.config.needsRestart.join('\n')),
     warning(
@@ -113,10 +121,6 @@ function warning(heading: string, text: string | undefined): string[] {
 
 function use(used: number, limit: number): string {
   return `${used}/${showLimit(limit)}${limit > 0 && used >= limit ? ' FULL' : ''}`;
-}
-
-function percent(share: number): string {
-  return `${Math.round(share * 100)}%`;
 }
 
 function sum(counts: Record<string, number>): number {
