@@ -6,6 +6,7 @@ import { Command } from 'commander';
 import { addCheckCommand } from './check.ts';
 import { addDemoCommand } from './demo.ts';
 import { reportFailure } from './failure.ts';
+import { addImportCommand } from './import.ts';
 import { addPauseCommands } from './pause.ts';
 import { addReloadCommand } from './reload.ts';
 import { addStartCommand } from './start.ts';
@@ -16,6 +17,7 @@ const EPILOGUE = `
 Examples:
   weir demo
   weir start --upstream http://127.0.0.1:3000
+  weir import application.yml --upstream http://app:8080 > weir.yaml
   weir check weir.yaml
   weir start --config weir.yaml
   weir status --watch
@@ -39,6 +41,7 @@ const program: Command = new Command('weir')
 
 addStartCommand(program);
 addCheckCommand(program);
+addImportCommand(program);
 addDemoCommand(program);
 addStatusCommand(program);
 addTuneCommand(program);

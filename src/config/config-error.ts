@@ -44,7 +44,7 @@ export function quote(value: unknown): string {
   return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}...` : value);
 }
 
-function describe({ file, line, path, message }: Problem): string {
+export function describe({ file, line, path, message }: Problem): string {
   const place = line === undefined ? file : `${file}:${line}`;
   const text = [place, dottedKey(path), message].filter(Boolean).join(': ');
   // A key may hold a line break, a terminal escape or a character that cannot be seen.

@@ -75,7 +75,7 @@ function* checkListeners({ admin, connectors }: Config, isSound: IsSound): Probl
   }
 }
 
-function hostsOverlap(a: string, b: string): boolean {
+export function hostsOverlap(a: string, b: string): boolean {
   const covers = (wide: string, host: string): boolean =>
     wide === '::' || (wide === '0.0.0.0' && !isIPv6(host));
   return a === b || covers(a, b) || covers(b, a);

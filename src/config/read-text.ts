@@ -14,8 +14,11 @@ const READ_FAILURES: Record<string, string> = {
   EACCES: 'no permission to read this file',
 };
 
-/** Takes UTF-8 or UTF-16, drops a byte-order mark, and ends every line with LF. Throws ConfigError. */
-export async function readText(file: string): Promise<string> {
+/**
+ * Takes UTF-8 or UTF-16, or failing those the `legacy` encoding if one is given. Drops a byte-order mark, and ends
+ * every line with LF. Throws ConfigError.
+ */
+export async function readText(file: string, legacy?: string): Promise<string> {
   const bytes = await buffer(createReadStream(file, { end: MAX_BYTES })).catch(
     (error: NodeJS.ErrnoException) => {
       throw ConfigError.inFile(file, READ_FAILURES[error.code ?? ''] ?? error.message);
@@ -23,7 +26,8 @@ export async function readText(file: string): Promise<string> {
   );
   if (bytes.length > MAX_BYTES) throw ConfigError.inFile(file, 'the file is larger than 1 MB');
 
-  const encoding = detectEncoding(bytes);
+  const unicode = detectEncoding(bytes);
+  const encoding = legacy && unicode === 'utf-8' && !isUtf8(bytes) ? legacy : unicode;
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r{1,2}\n|\r/g, '\n');
   const isIntact = encoding === 'utf-8' && isUtf8(bytes);
   const damage = text.search(isIntact ? /\0/ : /[\0\uFFFD]/);

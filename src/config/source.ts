@@ -10,6 +10,7 @@ const MAX_ALIASES = 1000;
 
 export interface Source {
   data: unknown;
+  firstLine: number;
   /** Those that leave the rest of the file readable. */
   problems: Problem[];
   /** The line of the key at `path`, or of its nearest ancestor that the file spells out. */
@@ -18,13 +19,19 @@ export interface Source {
 
 type LineAt = (offset: number) => number;
 
-/** Throws ConfigError for bad syntax. No message quotes a line, which may hold a secret. */
+/** For a file of exactly one document. Throws ConfigError. */
 export function parseSource(file: string, text: string): Source {
+  const [source, extra] = parseSources(file, text);
+  if (!source) throw ConfigError.inFile(file, 'the file is empty; write {} to take every default');
+  if (extra) throw ConfigError.inFile(file, 'a second YAML document starts here', extra.firstLine);
+  return source;
+}
+
+/** Every document with content. Throws ConfigError for bad syntax. No message quotes a line, which may hold a secret. */
+export function parseSources(file: string, text: string): Source[] {
   const lines = text.split('\n');
   const lineCounter = new LineCounter();
   const lineAt: LineAt = (offset) => lineCounter.linePos(offset).line;
-  const lineOfNode = (node: unknown): number | undefined =>
-    isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
 
   const documents = parseAllDocuments(text, {
     lineCounter,
@@ -34,12 +41,14 @@ export function parseSource(file: string, text: string): Source {
     uniqueKeys: false, // found below instead, in linear time and by name
   });
   refuseBadSyntax(file, documents, lines, lineAt);
-  const [document, extra] = documents.filter(
-    ({ contents }) => !isScalar(contents) || contents.value !== null,
-  );
-  if (!document) throw ConfigError.inFile(file, 'the file is empty; write {} to take every default');
-  if (extra) throw ConfigError.inFile(file, 'a second YAML document starts here', lineAt(extra.range[0]));
+  return documents
+    .filter(({ contents }) => !isScalar(contents) || contents.value !== null)
+    .map((document) => toSource(file, document, lines, lineAt));
+}
 
+function toSource(file: string, document: Document.Parsed, lines: string[], lineAt: LineAt): Source {
+  const lineOfNode = (node: unknown): number | undefined =>
+    isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
   const problems: Problem[] = [];
   const unquotedLines = new Set<number>();
   visit(document, {
@@ -56,7 +65,12 @@ export function parseSource(file: string, text: string): Source {
     },
   });
   refusePastedText(file, lines, unquotedLines);
-  return { data: toData(file, document), problems, lineOf: (path) => lineOfNode(findNode(document, path)) };
+  return {
+    data: toData(file, document, lineAt),
+    firstLine: lineAt(document.range[0]),
+    problems,
+    lineOf: (path) => lineOfNode(findNode(document, path)),
+  };
 }
 
 function refuseBadSyntax(file: string, documents: Document[], lines: string[], lineAt: LineAt): void {
@@ -76,11 +90,18 @@ function refuseBadSyntax(file: string, documents: Document[], lines: string[], l
   );
 }
 
-function toData(file: string, document: Document): unknown {
+function toData(file: string, document: Document, lineAt: LineAt): unknown {
   try {
     return document.toJS({ maxAliasCount: MAX_ALIASES });
   } catch (error) {
-    throw ConfigError.inFile(file, `cannot expand the YAML aliases: ${(error as Error).message}`);
+    const { message } = error as Error;
+    let line: number | undefined;
+    visit(document, {
+      Alias(_, { source, range }) {
+        if (range && message.endsWith(`: ${source}`)) line ??= lineAt(range[0]);
+      },
+    });
+    throw ConfigError.inFile(file, `cannot expand the YAML aliases: ${withoutExcerpt(message)}`, line);
   }
 }
 
@@ -88,7 +109,12 @@ function explain({ code, message }: YAMLError, line: string): string {
   if (code === 'RESOURCE_EXHAUSTION') return 'nested too deeply';
   if (/[[{][^"']*\$\{/.test(line.slice(0, 1000)))
     return 'inside [ ] or { }, a variable needs quotes around it';
-  return `not valid YAML or JSON: ${message.replace(/: .*/s, '')}`;
+  return `not valid YAML or JSON: ${withoutExcerpt(message)}`;
+}
+
+/** An unquoted password that starts with `*` or `!` is taken for an alias or a tag, which the parser then names. */
+function withoutExcerpt(message: string): string {
+  return message.replace(/(: | \\).*/s, '').replace(/ !\S+/, '');
 }
 
 function repeatedKeys({ items }: YAMLMap): unknown[] {

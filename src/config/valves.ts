@@ -96,7 +96,7 @@ const headers = z.strictObject({
   response: edits('response').prefault({}).describe('Changes to the response.'),
 });
 
-const mediaType = z
+export const mediaType = z
   .string()
   .trim()
   .toLowerCase()

@@ -1,0 +1,50 @@
+// Writes the configuration as a person would: with units, blank lines, and comments on what is left to do.
+
+import { Document, isScalar, visit, type YAMLMap } from 'yaml';
+import { parseConfig } from '../config/parse.ts';
+import type { Translation } from './translate.ts';
+
+type Units = Record<string, number>;
+
+const TIME_UNITS: Units = { h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
+const SIZE_UNITS: Units = { MB: 1024 ** 2, KB: 1024 };
+
+const TLS_TO_ADD = ` Plain HTTP until these name your PEM files:
+ tls:
+   certFile: tls.crt
+   keyFile: tls.key`;
+
+const UPSTREAM_TO_ADD = ` Every request gets 404 until these name your application:
+ upstreams:
+   app:
+     targets: [http://127.0.0.1:8081]
+ routes:
+   all:
+     upstream: app`;
+
+export function render({ config, needTls }: Translation): string {
+  const document = new Document(config, { aliasDuplicateObjects: false });
+  visit(document, {
+    Pair(_, { key, value }, ancestors) {
+      if (!isScalar(key)) return;
+      if (ancestors.length === 2 && key.value !== 'connectors') key.spaceBefore = true;
+      if (!isScalar(value) || typeof value.value !== 'number') return;
+      if (value.value === -1) value.comment = ' no limit';
+      else value.value = withUnit(String(key.value), value.value);
+    },
+    Seq(_, list) {
+      list.flow = list.items.length === 1;
+    },
+  });
+  for (const name of needTls) (document.getIn(['connectors', name]) as YAMLMap).comment = TLS_TO_ADD;
+  if (!config.upstreams) document.comment = UPSTREAM_TO_ADD;
+  parseConfig(document.toJS()); // throws rather than let out what `weir check` would refuse
+  return document.toString({ flowCollectionPadding: false });
+}
+
+/** The largest unit that needs no rounding. */
+function withUnit(key: string, amount: number): string | number {
+  const units = /timeout$/i.test(key) ? TIME_UNITS : /(Header|Swallow|min)Size$/.test(key) ? SIZE_UNITS : {};
+  const unit = Object.entries(units).find(([, factor]) => amount > 0 && amount % factor === 0);
+  return unit ? `${amount / unit[1]}${unit[0]}` : amount;
+}
