@@ -47,7 +47,11 @@ export class Settings {
       const text = this.#resolve(setting.value, note)?.trim();
       return text ? read(text, note) : undefined;
     } catch (error) {
-      throw error instanceof BadValue ? new ConfigError([problemAt(setting, error.message)]) : error;
+      if (!(error instanceof BadValue)) throw error;
+      const cause = /^["']|\s#/.test(setting.value)
+        ? '; quotes and a # after it count as part of the value'
+        : '';
+      throw new ConfigError([problemAt(setting, error.message + cause)]);
     }
   }
 

@@ -87,6 +87,8 @@ describe('values', () => {
 
   test.each([
     ['\nserver.tomcat.threads.max=lots', ':2: server.tomcat.threads.max: expected a whole number'],
+    ['server.port=81 # web', 'count as part of the value'],
+    ['server.address="127.0.0.1"', 'count as part of the value'],
     ['server.port=70000', 'expected a port'],
     ['server.port=${a}\na=${b}\nb=${a}', 'refer to each other'],
     ['spring.profiles=a & b | c', 'expected a profile expression'],
