@@ -8,8 +8,10 @@ COPY package.json package-lock.json ./
 RUN --mount=type=secret,id=npmrc --mount=type=secret,id=ca \
     npm ci --userconfig=/run/secrets/npmrc --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
+COPY scripts/console scripts/console
 COPY src src
 RUN node_modules/.bin/tsc --declaration false \
+    && node scripts/console/build.js \
     && chmod +x dist/cli/main.js \
     && npm prune --omit=dev --offline --ignore-scripts --no-audit --no-fund
 

@@ -15,9 +15,11 @@ export default defineConfig({
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/interop/**', 'test/package/**', 'test/deploy/**'],
+          exclude: ['test/console/**', 'test/interop/**', 'test/package/**', 'test/deploy/**'],
         },
       },
+      // Needs Chromium.
+      { extends: true, test: { name: 'console', include: ['test/console/**/*.test.ts'] } },
       // Needs curl, nginx and Prometheus.
       { extends: true, test: { name: 'interop', include: ['test/interop/**/*.test.ts'] } },
       // Needs podman and Prometheus. Helm and kubectl are fetched if they are not on PATH.

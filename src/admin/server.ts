@@ -11,6 +11,7 @@ import { guard } from './access.ts';
 import { sendKnownError, sendProblem } from './problems.ts';
 import { isGuarded, type Route } from './route.ts';
 import { adviceRoutes } from './routes/advice.ts';
+import { serveConsole } from './routes/console.ts';
 import { inspectionRoutes } from './routes/inspection.ts';
 import { limitRoutes } from './routes/limits.ts';
 import { operationRoutes } from './routes/operations.ts';
@@ -43,6 +44,7 @@ export async function startAdminServer(control: Control): Promise<BoundAddress> 
     sendProblem(reply, 500, 'an internal error; see the log');
   });
   addRoutes(app, routesOf(control));
+  serveConsole(app);
 
   await app.listen({ host, port }).catch((cause: NodeJS.ErrnoException) => {
     throw listenError('the admin server', { host, port }, cause);

@@ -2,8 +2,9 @@
 
 type Units = [suffix: string, factor: number][];
 
-const DURATION_KEY = /(Timeout|Age)$/;
-const SIZE_KEY = /(Header|Body|Swallow)Size$/;
+const DURATION_KEY =
+  /([tT]imeout|[iI]nterval|[dD]uration|Age|Grace|Tolerance|Cooldown|\.(delay|per|slowStart))$/;
+const SIZE_KEY = /(Header|Body|Swallow|min)Size$/;
 const DURATION_UNITS: Units = [
   ['d', 86_400_000],
   ['h', 3_600_000],
