@@ -114,6 +114,24 @@ export class Ledger {
     this.cells[PATIENCE] = patience;
   }
 
+  /** Closes a dead poller's account. The totals are added up anew, since it may have died while changing them. */
+  forfeit(poller: number): void {
+    const { cells } = this;
+    this.lock.acquire();
+    this.accrueDemand(now());
+    cells.fill(0, permitsOf(poller), permitsOf(poller + 1));
+    cells.fill(0, QUEUED_BY_RANK, REJECTED);
+    cells[BUSY] = cells[QUEUED] = 0;
+    for (let other = 0; other < this.pollers; other++) {
+      cells[BUSY]! += cells[permitsOf(other)]!;
+      for (const rank of PRIORITIES.keys()) {
+        cells[QUEUED]! += cells[laneOf(other, rank) + WAITING]!;
+        cells[QUEUED_BY_RANK + rank]! += cells[laneOf(other, rank) + WAITING]!;
+      }
+    }
+    this.grantAndUnlock();
+  }
+
   read(): LedgerReading {
     this.lock.acquire();
     this.accrueDemand(now());

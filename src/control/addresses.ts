@@ -1,6 +1,7 @@
-// Listening addresses as people are told of them.
+// Listening addresses: claiming one, and telling people of it.
 
-import { isIPv6 } from 'node:net';
+import { once } from 'node:events';
+import { type AddressInfo, createServer, isIPv6 } from 'node:net';
 import { StartError } from './start-error.ts';
 
 export interface Endpoint {
@@ -33,6 +34,15 @@ export function listenError(
 ): StartError {
   const problem = LISTEN_PROBLEMS[cause.code ?? ''] ?? cause.message;
   return new StartError(`${who} cannot listen on ${spell(endpoint)}: ${problem}`);
+}
+
+/** Binds once without `reusePort`, which would silently share the port with another Weir. It also settles port 0. */
+export async function claimPort({ host, port }: Endpoint): Promise<number> {
+  const probe = createServer().listen({ host, port });
+  await once(probe, 'listening');
+  const bound = (probe.address() as AddressInfo).port;
+  probe.close();
+  return bound;
 }
 
 function spell({ host, port }: Endpoint): string {

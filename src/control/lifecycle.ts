@@ -5,8 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
 import { Discovery } from '../discovery/discovery.ts';
-import { LOAD_TIMEOUT } from '../modules/load.ts';
-import type { Plan, Settings } from '../poller/protocol.ts';
+import type { Layout, Plan, Settings } from '../poller/protocol.ts';
 import type { RequestInProgress } from '../poller/requests.ts';
 import { LogOutput } from '../telemetry/log-output.ts';
 import { createLogger } from '../telemetry/logger.ts';
@@ -16,14 +15,11 @@ import { ControlError } from './control-error.ts';
 import { finishesWithin } from './deadline.ts';
 import { drain, PROMPTLY } from './drain.ts';
 import { pollerCount } from './poller-count.ts';
-import { PollerThread } from './poller-thread.ts';
-import { Pollers } from './pollers.ts';
+import { type PollerOwner, Pollers } from './pollers.ts';
 import { layoutOf, settingsOf, unbound } from './settings.ts';
-import { type Allocation, SharedState } from './shared-state.ts';
+import { SharedState } from './shared-state.ts';
 import { StartError } from './start-error.ts';
 
-/** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
-const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;
 const CLOSE_TIMEOUT = 3000;
 
 /** `stopping` is the shutdown delay: no longer ready, still accepting. */
@@ -40,7 +36,7 @@ export interface StopResult {
   complete: boolean;
 }
 
-export class Lifecycle {
+export class Lifecycle implements PollerOwner {
   state: State = 'starting';
   config: Config;
   readonly log: Logger;
@@ -54,8 +50,10 @@ export class Lifecycle {
   private readonly output = new LogOutput();
   private readonly closers: (() => Promise<unknown>)[] = [];
   private readonly loaded: Promise<void>;
+  private isStopping = false;
   private requestStop: (options: StopOptions) => void = () => {};
-  private hasFailed = false;
+  /** What ended a poller that was not replaced. */
+  private failure: Error | undefined = undefined;
 
   /** Spawns the pollers, which build their handlers and executor and open nothing yet. */
   constructor(config: Config) {
@@ -64,16 +62,17 @@ export class Lifecycle {
     this.log = createLogger(config.log.level, this.output);
     const count = pollerCount(config.pollers, this.log);
     this.shared = new SharedState(config, count, this.output.budget);
-    this.discovery = new Discovery(this.log, this.keyring, (upstream, endpoints) => {
-      for (const { commands } of this.pollers.threads)
-        commands.setEndpoints(upstream, endpoints).catch(diesWithPoller);
-    });
+    this.discovery = new Discovery(this.log, this.keyring, (upstream, endpoints) =>
+      this.pollers.tell((poller) => poller.setEndpoints(upstream, endpoints)),
+    );
     this.discovery.configure(config.upstreams);
     this.shared.applyLimits(this.settings, this.paused);
-    this.pollers = new Pollers(Array.from({ length: count }, (_, poller) => this.spawn(poller)));
-    this.keyring.watch(this.log, () =>
-      this.pollers.each((poller) => poller.tune(this.settings)).catch(diesWithPoller),
-    );
+    this.pollers = new Pollers(count, this, {
+      writeLog: (text) => this.output.writeBatch(text),
+      reportTrouble: (upstream, key, trouble) =>
+        this.discovery.rosters.get(upstream)?.onTrouble(key, trouble),
+    });
+    this.keyring.watch(this.log, () => this.pollers.tell((poller) => poller.tune(this.settings)));
     this.loaded = this.loadFirstRoutes();
     this.loaded.catch(() => {}); // openConnectors reports it
     this.stopped = new Promise<StopOptions>((resolve) => {
@@ -82,11 +81,17 @@ export class Lifecycle {
   }
 
   get isReady(): boolean {
-    return this.state === 'running' && this.paused.size < Object.keys(this.config.connectors).length;
+    return (
+      this.state === 'running' &&
+      this.pollers.isAnyServing &&
+      this.paused.size < Object.keys(this.config.connectors).length
+    );
   }
 
-  get isHealthy(): boolean {
-    return !this.hasFailed && !this.pollers.threads.some((thread) => thread.isStuck);
+  /** What only a restart of the process can mend, if anything. */
+  get ailment(): string | undefined {
+    if (this.pollers.threads.some((thread) => thread.isStuck)) return 'a poller is stuck';
+    return this.pollers.crashes.isLoop ? 'pollers keep crashing' : undefined;
   }
 
   /** Registers something to close after everything else, the last registered first. */
@@ -101,6 +106,7 @@ export class Lifecycle {
     for (const [name, connector] of Object.entries(this.config.connectors)) {
       addresses[name] = await this.pollers.listen(name, connector);
     }
+    if (this.failure) throw new StartError(`a poller crashed while starting: ${this.failure.message}`);
     this.state = 'running';
     return addresses;
   }
@@ -120,12 +126,17 @@ export class Lifecycle {
       };
     }
     const allocation = this.shared.allocate(config);
-    await this.prepareRoutes(config, allocation);
+    const { routes, valves } = config;
+    const commitRoutes = await this.pollers.stage((poller) => ({
+      routes,
+      valves,
+      memory: this.shared.memoryFor(poller, allocation),
+    }));
     return async () => {
       this.shared.adopt(allocation);
       useCertificates();
       this.configure(config);
-      await this.commitRoutes();
+      await commitRoutes();
     };
   }
 
@@ -152,6 +163,22 @@ export class Lifecycle {
     return this.stopped;
   }
 
+  planFor(poller: number): Plan {
+    return { poller, settings: this.settings, memory: this.shared.memoryFor(poller) };
+  }
+
+  layoutFor(poller: number): Layout {
+    return { routes: this.config.routes, valves: this.config.valves, memory: this.shared.memoryFor(poller) };
+  }
+
+  onCrash(poller: number, error: Error): boolean {
+    const isReplaced = this.state === 'running' && !this.isStopping;
+    this.log.error({ err: error, poller }, 'a poller crashed');
+    this.shared.forfeit(poller);
+    if (!isReplaced) this.failure = error;
+    return isReplaced;
+  }
+
   private get settings(): Settings {
     return settingsOf(this.config, this.discovery, this.keyring);
   }
@@ -165,55 +192,21 @@ export class Lifecycle {
     return settings;
   }
 
-  private async prepareRoutes({ routes, valves }: Config, allocation: Allocation): Promise<void> {
-    const preparing = this.pollers.each((poller, index) =>
-      poller.prepare({ routes, valves, memory: this.shared.memoryFor(index, allocation) }),
-    );
-    const isSettled = await finishesWithin(PREPARE_TIMEOUT, Promise.allSettled([preparing]));
-    const failure = isSettled
-      ? (await preparing).find(Boolean)
-      : 'a poller is stuck, and did not load the routes';
-    if (failure === undefined) return;
-    this.pollers.each((poller) => poller.discard()).catch(diesWithPoller);
-    throw new ControlError(isSettled ? 400 : 504, failure);
-  }
-
-  private commitRoutes(): Promise<unknown> {
-    return this.pollers.each((poller, index) => poller.commit(this.planFor(index)));
-  }
-
   private async loadFirstRoutes(): Promise<void> {
-    await this.prepareRoutes(this.config, this.shared).catch((error: Error) => {
-      throw error instanceof ControlError
-        ? new StartError(error.message, error.statusCode === 400 ? 2 : 1)
-        : error;
-    });
-    await this.commitRoutes();
-  }
-
-  private planFor(poller: number): Plan {
-    return { poller, settings: this.settings, memory: this.shared.memoryFor(poller) };
-  }
-
-  private spawn(poller: number): PollerThread {
-    return new PollerThread(
-      this.planFor(poller),
-      {
-        writeLog: (text) => this.output.writeBatch(text),
-        reportTrouble: (upstream, key, trouble) =>
-          this.discovery.rosters.get(upstream)?.onTrouble(key, trouble),
-      },
-      (error) => {
-        this.log.fatal({ err: error, poller }, 'a poller crashed');
-        this.hasFailed = true;
-        void this.stop({ skipDelay: true });
-      },
-    );
+    const commitRoutes = await this.pollers
+      .stage((poller) => this.layoutFor(poller))
+      .catch((error: Error) => {
+        throw error instanceof ControlError
+          ? new StartError(error.message, error.statusCode === 400 ? 2 : 1)
+          : error;
+      });
+    await commitRoutes();
   }
 
   private async shutDown({ skipDelay }: StopOptions): Promise<StopResult> {
     const wasRunning = this.state === 'running';
-    const complete = wasRunning && (await this.finishTraffic(skipDelay)) && !this.hasFailed;
+    this.isStopping = true;
+    const complete = wasRunning && (await this.finishTraffic(skipDelay)) && !this.failure;
     await this.closeModules();
     await finishesWithin(
       PROMPTLY,
@@ -231,14 +224,14 @@ export class Lifecycle {
   }
 
   private async closeModules(): Promise<void> {
-    // A poller that has crashed has nothing left to close, and the others still get their time.
-    const closing = this.pollers.each((poller) => poller.closeModules().catch(diesWithPoller));
+    const closing = this.pollers.each((poller) => poller.closeModules());
     if (!(await finishesWithin(CLOSE_TIMEOUT, closing))) this.log.warn('a module did not close in time');
   }
 
   private async finishTraffic(skipDelay: boolean = false): Promise<boolean> {
     const shutdown = unbound(this.config.shutdown);
     const delay = skipDelay ? 0 : shutdown.delay;
+    this.pollers.stopReplacing();
     // Before the state changes, so that whoever sees /readyz fail also sees connections close.
     await finishesWithin(
       PROMPTLY,
@@ -255,6 +248,3 @@ export class Lifecycle {
     return drain(this.pollers, this.shared, shutdown, this.log);
   }
 }
-
-/** News for a poller fails only if the poller has gone, which is handled where that is noticed. */
-function diesWithPoller(): void {}

@@ -20,15 +20,16 @@ export class PollerThread {
   readonly commands: BirpcReturn<PollerCommands, PollerEvents>;
   /** The share of the last second that its event loop was busy. */
   utilization = 0;
+  hasExited = false;
 
   private readonly worker: Worker;
   private readonly vitals: Row;
   private isExpectedToExit = false;
+  private cause = new Error('the poller exited');
 
-  constructor(plan: Plan, events: PollerEvents, onCrash: (error: Error) => void) {
+  constructor(plan: Plan, pollers: number, events: PollerEvents, onCrash: (error: Error) => void) {
     this.vitals = plan.memory.vitals;
     this.vitals[PollerRow.heartbeatAt] = now();
-    const pollers = new Int32Array(plan.memory.doorbells).length; // each has one bell
     this.worker = new Worker(ENTRY, {
       workerData: plan,
       name: `poller-${plan.poller}`,
@@ -41,19 +42,28 @@ export class PollerThread {
       timeout: -1,
     });
     const sampler = this.sampleUtilization();
-    let cause = new Error('the poller exited');
     this.worker.on('error', (error: Error) => {
-      cause = error;
+      this.cause = error;
     });
     this.worker.on('exit', () => {
       clearInterval(sampler);
-      this.commands.$close(cause);
-      if (!this.isExpectedToExit) onCrash(cause);
+      this.hasExited = true;
+      this.utilization = 0;
+      this.commands.$close(this.cause);
+      if (!this.isExpectedToExit) onCrash(this.cause);
     });
   }
 
   get isStuck(): boolean {
-    return !this.isExpectedToExit && now() - this.vitals[PollerRow.heartbeatAt]! > STUCK_AFTER;
+    return (
+      !this.isExpectedToExit && !this.hasExited && now() - this.vitals[PollerRow.heartbeatAt]! > STUCK_AFTER
+    );
+  }
+
+  /** Ends a poller that cannot do its work, as if it had crashed. */
+  crash(cause: Error): void {
+    this.cause = cause;
+    void this.worker.terminate();
   }
 
   async terminate(): Promise<void> {

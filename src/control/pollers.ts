@@ -1,47 +1,159 @@
-// All the pollers, addressed as one.
+// All the pollers, addressed as one. One that crashes is replaced, and hears no command until it has caught up.
 
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
-import type { ConnectorConfig } from '../config/schema.ts';
-import { type BoundAddress, boundAddress, type Endpoint, listenError } from './addresses.ts';
-import type { PollerThread } from './poller-thread.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Config, ConnectorConfig } from '../config/schema.ts';
+import type { Binding } from '../connector/listener.ts';
+import { LOAD_TIMEOUT } from '../modules/load.ts';
+import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
+import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
+import { ControlError } from './control-error.ts';
+import { CrashHistory } from './crash-history.ts';
+import { finishesWithin } from './deadline.ts';
+import { PollerThread } from './poller-thread.ts';
+
+/** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
+const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;
+
+/** What the pollers need of the gateway. Plans and layouts are those of the configuration that is live. */
+export interface PollerOwner {
+  readonly config: Config;
+  readonly log: Logger;
+  planFor(poller: number): Plan;
+  layoutFor(poller: number): Layout;
+  /** The poller is gone. True asks for a replacement. */
+  onCrash(poller: number, error: Error): boolean;
+}
+
+type Command<Result> = (poller: PollerThread['commands'], index: number) => Promise<Result>;
 
 export class Pollers {
-  readonly threads: readonly PollerThread[];
+  readonly threads: PollerThread[];
+  readonly crashes: CrashHistory = new CrashHistory();
 
-  constructor(threads: PollerThread[]) {
-    this.threads = threads;
+  private readonly count: number;
+  private readonly owner: PollerOwner;
+  private readonly events: PollerEvents;
+  private readonly serving: Set<PollerThread>;
+  private readonly bindings = new Map<string, Binding>();
+  private readonly closing = new AbortController();
+  /** Replacements that have begun to serve. */
+  private joined = 0;
+
+  constructor(count: number, owner: PollerOwner, events: PollerEvents) {
+    this.count = count;
+    this.owner = owner;
+    this.events = events;
+    this.threads = Array.from({ length: count }, (_, index) => this.spawn(index));
+    this.serving = new Set(this.threads);
   }
 
-  each<Result>(
-    command: (poller: PollerThread['commands'], index: number) => Promise<Result>,
-  ): Promise<Result[]> {
-    return Promise.all(this.threads.map(({ commands }, index) => command(commands, index)));
+  get isAnyServing(): boolean {
+    return this.serving.size > 0;
+  }
+
+  /** Leaves out a poller that crashes before it answers: `onCrash` has dealt with that. */
+  async each<Result>(command: Command<Result>): Promise<Result[]> {
+    const answers = this.threads.map(async (thread, index) => {
+      if (!this.serving.has(thread)) return [];
+      try {
+        return [await command(thread.commands, index)];
+      } catch (error) {
+        if (thread.hasExited) return [];
+        throw error;
+      }
+    });
+    return (await Promise.all(answers)).flat(1) as Result[];
+  }
+
+  /** Sends a command whose answer nobody waits for. */
+  tell(command: Command<unknown>): void {
+    this.each(command).catch((error: Error) =>
+      this.owner.log.error({ err: error }, 'a poller refused a command'),
+    );
+  }
+
+  /** Has every poller load these routes, or rejects with none changed. The result makes them live. */
+  async stage(layoutFor: (poller: number) => Layout): Promise<() => Promise<void>> {
+    const { joined } = this;
+    const preparing = this.each((poller, index) => poller.prepare(layoutFor(index)));
+    const isSettled = await finishesWithin(PREPARE_TIMEOUT, Promise.allSettled([preparing]));
+    const failure = isSettled
+      ? (await preparing).find(Boolean)
+      : 'a poller is stuck, and did not load the routes';
+    if (failure !== undefined) {
+      this.tell((poller) => poller.discard());
+      throw new ControlError(isSettled ? 400 : 504, failure);
+    }
+    return async () => {
+      if (joined !== this.joined) await (await this.stage(layoutFor))();
+      else await this.each((poller, index) => poller.commit(this.owner.planFor(index)));
+    };
   }
 
   async listen(connector: string, wanted: ConnectorConfig): Promise<BoundAddress> {
     const fail = (cause: { code?: string; message: string }): never => {
       throw listenError(`connector ${connector}`, wanted, cause);
     };
-    const { host } = wanted;
-    const reusePort = this.threads.length > 1;
-    let port = reusePort ? await claimPort(wanted).catch(fail) : wanted.port;
-    for (const result of await this.each((poller) => poller.listen(connector, { host, port, reusePort }))) {
-      port = 'port' in result ? result.port : fail(result);
+    const reusePort = this.count > 1;
+    const binding = {
+      host: wanted.host,
+      port: reusePort ? await claimPort(wanted).catch(fail) : wanted.port,
+      reusePort,
+    };
+    for (const result of await this.each((poller) => poller.listen(connector, binding))) {
+      binding.port = 'port' in result ? result.port : fail(result);
     }
-    return boundAddress({ host, port }, wanted.tls ? 'https' : 'http');
+    this.bindings.set(connector, binding);
+    return boundAddress(binding, wanted.tls ? 'https' : 'http');
+  }
+
+  /** No poller is replaced from now on, and one on its way is ended. */
+  stopReplacing(): void {
+    this.closing.abort();
+    for (const thread of this.threads) if (!this.serving.has(thread)) void thread.terminate();
   }
 
   async terminate(): Promise<void> {
+    this.stopReplacing();
     await Promise.all(this.threads.map((thread) => thread.terminate()));
   }
-}
 
-/** Binds once without `reusePort`, which would silently share the port with another Weir. It also settles port 0. */
-async function claimPort({ host, port }: Endpoint): Promise<number> {
-  const probe = createServer().listen({ host, port });
-  await once(probe, 'listening');
-  const bound = (probe.address() as AddressInfo).port;
-  probe.close();
-  return bound;
+  private spawn(index: number): PollerThread {
+    const thread = new PollerThread(this.owner.planFor(index), this.count, this.events, (error) => {
+      this.serving.delete(thread);
+      const delay = this.crashes.record();
+      if (this.owner.onCrash(index, error)) void this.replace(index, delay);
+    });
+    return thread;
+  }
+
+  private async replace(index: number, delay: number): Promise<void> {
+    await sleep(delay, undefined, { ref: false });
+    if (this.closing.signal.aborted) return;
+    const thread = this.spawn(index);
+    this.threads[index] = thread;
+    await this.catchUp(thread, index).catch((error: Error) => thread.crash(error));
+  }
+
+  private async catchUp(thread: PollerThread, index: number): Promise<void> {
+    const { owner } = this;
+    const { commands } = thread;
+    for (let loaded: Config | undefined; loaded !== owner.config; ) {
+      loaded = owner.config;
+      const failure = await commands.prepare(owner.layoutFor(index));
+      if (failure !== undefined) throw new Error(failure);
+      if (loaded === owner.config) await commands.commit(owner.planFor(index));
+      else await commands.discard();
+    }
+    if (this.closing.signal.aborted) return;
+    // All of these are sent at once, so that no later command can come between them.
+    const tuning = commands.tune(owner.planFor(index).settings);
+    const listening = [...this.bindings].map(([connector, binding]) => commands.listen(connector, binding));
+    this.serving.add(thread);
+    this.joined++;
+    const [results] = await Promise.all([Promise.all(listening), tuning]);
+    for (const result of results) if ('message' in result) throw new Error(result.message);
+    owner.log.info({ poller: index }, 'a poller has been replaced');
+  }
 }

@@ -12,6 +12,7 @@ import {
   PollerRow,
   RouteRow,
   type Row,
+  UPSTREAM_GAUGES,
   UpstreamRow,
 } from '../telemetry/counters.ts';
 import type { LogBudget } from '../telemetry/log-budget.ts';
@@ -71,6 +72,15 @@ export class SharedState {
     for (const [name, { maxConnections, acceptCount }] of Object.entries(connectors)) {
       this.connectors[name]!.resize(paused.has(name) ? 0 : maxConnections, acceptCount);
     }
+  }
+
+  /** Gives back all that a dead poller held. Its counters stay, for its replacement to add to. */
+  forfeit(poller: number): void {
+    const upstreams = Object.values(this.upstreams);
+    for (const ledger of [this.executor, ...upstreams].map((books) => books.ledger)) ledger.forfeit(poller);
+    for (const ledger of Object.values(this.connectors)) ledger.forfeit(poller);
+    this.executor.rows[poller]![ExecutorRow.streams] = 0;
+    for (const { rows } of upstreams) for (const gauge of UPSTREAM_GAUGES) rows[poller]![gauge] = 0;
   }
 
   /** From now on a freed slot or connection admits nobody. */

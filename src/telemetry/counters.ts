@@ -26,6 +26,12 @@ export const UpstreamRow = {
   overloads: 8,
   width: 9,
 } as const;
+/** The cells that count what a poller has now, not what it has done. */
+export const UPSTREAM_GAUGES: readonly number[] = [
+  UpstreamRow.inFlight,
+  UpstreamRow.connections,
+  UpstreamRow.running,
+];
 export const PollerRow = { heartbeatAt: 0, width: 1 } as const;
 export const RouteRow = {
   duration: 0,

@@ -25,6 +25,11 @@ export const GATEWAY_METRICS: Metric[] = [
     labels: ['poller'],
     read: ({ status }) => status.pollers.map(({ utilization }, poller) => [[String(poller)], utilization]),
   },
+  single(
+    'weir_poller_crashes_total',
+    'Pollers that crashed. Each is replaced.',
+    ({ control }) => control.lifecycle.pollers.crashes.total,
+  ),
   {
     type: 'counter',
     name: 'weir_config_reloads_total',

@@ -15,7 +15,7 @@ export function probeRoutes(control: Control): Route[] {
       summary: 'Liveness: 503 if a poller is stuck, never for load',
       answer: 'Probe',
       handle: ({ reply }) =>
-        lifecycle.isHealthy ? { status: 'ok' } : reply.code(503).send({ status: 'a poller is stuck' }),
+        lifecycle.ailment ? reply.code(503).send({ status: lifecycle.ailment }) : { status: 'ok' },
     },
     {
       method: 'GET',
