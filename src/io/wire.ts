@@ -4,17 +4,15 @@
 import type { Socket } from 'node:net';
 import type { Chunk } from '../message/message.ts';
 import { now } from './clock.ts';
+import { MAX_JOINED, type Sender, sendAtTurnEnd } from './outbox.ts';
 import { descriptorOf, NO_DESCRIPTOR, writeNow } from './raw-socket.ts';
-import { atTurnEnd, type TurnTask } from './turn.ts';
 
 export interface WireListener {
   /** Everything written has left, after `write` returned false. */
   onDrain(): void;
 }
 
-const MAX_JOINED = 16 * 1024;
-
-export class Wire implements TurnTask {
+export class Wire implements Sender {
   /** When the peer stopped taking bytes, or 0 while it keeps up. */
   congestedSince = 0;
   /** How many writes have been handed to the socket. */
@@ -55,14 +53,16 @@ export class Wire implements TurnTask {
       this.flush();
     } else if (!this.isScheduled) {
       this.isScheduled = true;
-      atTurnEnd(this);
+      sendAtTurnEnd(this);
     }
     return !this.isCongested;
   }
 
-  onTurnEnd(): void {
+  takeJoined(): string {
+    const { joined } = this;
+    this.joined = '';
     this.isScheduled = false;
-    this.flush();
+    return joined;
   }
 
   /** Sends what is left, then a FIN. */
@@ -76,7 +76,7 @@ export class Wire implements TurnTask {
   }
 
   /** Sends the joined text, then `bytes`. */
-  private send(bytes: Buffer | undefined): void {
+  send(bytes: Buffer | undefined): void {
     const { joined } = this;
     this.joined = '';
     if (!this.socket.writable) return;
