@@ -60,7 +60,7 @@ describe('a patch', () => {
     const numbers = (section: object) =>
       Object.fromEntries(
         Object.entries(section).flatMap(([key, value]) =>
-          typeof value === 'number' && key !== 'port' ? [[key, 4321]] : [],
+          typeof value === 'number' && key !== 'port' ? [[key, key === 'spareConnections' ? 1 : 4321]] : [],
         ),
       );
     const patch = {
@@ -194,7 +194,7 @@ test('the OpenAPI document describes what is answered and accepted', async () =>
   const errorsOf = (name: string, value: unknown) =>
     ajv.validate(components.schemas[name], value) ? null : ajv.errors;
   const readable = Object.keys(paths).filter((path) => paths[path].get && path !== '/metrics');
-  expect(readable).toHaveLength(8);
+  expect(readable).toHaveLength(10);
   for (const path of readable) {
     const name = paths[path].get.responses[200].content['application/json'].schema.$ref.split('/').at(-1);
     expect(errorsOf(name, await admin.get(path)), path).toBeNull();
