@@ -1,12 +1,12 @@
 // `weir tune`: changes the limits of a running gateway.
 
 import { type Command, Option } from 'commander';
+import { showValue } from '../config/show-values.ts';
 import type { Tuned } from '../control/control.ts';
 import { addAdminOptions, connect } from './remote/admin-options.ts';
 import { showChange } from './remote/changes.ts';
 import type { Setting } from './remote/dotted-keys.ts';
 import { print } from './remote/terminal.ts';
-import { showValue } from './remote/values.ts';
 
 interface TuneOptions {
   ttl?: string;

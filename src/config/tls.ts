@@ -54,6 +54,5 @@ export const upstreamTls = z
     error: 'a client certificate needs both certFile and keyFile',
   });
 
-export type KeyPairFiles = z.output<typeof keyPair>;
 export type ConnectorTls = z.output<typeof connectorTls>;
 export type UpstreamTls = z.output<typeof upstreamTls>;

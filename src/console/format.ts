@@ -1,6 +1,6 @@
 // Figures and times, as the console writes them.
 
-import { showUptime, showValue } from '../cli/remote/values.ts';
+import { showUptime, showValue } from '../config/show-values.ts';
 import type { Change } from './data/types.ts';
 
 const WHOLE = new Intl.NumberFormat('en', { maximumFractionDigits: 0 });

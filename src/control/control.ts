@@ -3,11 +3,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Origin } from '../config/origin.ts';
 import type { Config } from '../config/schema.ts';
+import { finishesWithin } from '../io/deadline.ts';
 import { Audit, type Cause } from './audit.ts';
 import type { Change } from './changes.ts';
 import { ConfigFile } from './config-file.ts';
 import { ControlError } from './control-error.ts';
-import { finishesWithin } from './deadline.ts';
 import type { Tree } from './key-paths.ts';
 import { Layers, type Limits, type OverridesView, viewOf } from './layers.ts';
 import type { Lifecycle } from './lifecycle.ts';

@@ -3,7 +3,7 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
-import { finishesWithin } from './deadline.ts';
+import { finishesWithin } from '../io/deadline.ts';
 import type { Pollers } from './pollers.ts';
 import type { SharedState } from './shared-state.ts';
 

@@ -4,12 +4,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Config, ConnectorConfig } from '../config/schema.ts';
 import type { Binding } from '../connector/listener.ts';
+import { finishesWithin } from '../io/deadline.ts';
 import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
 import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
 import { ControlError } from './control-error.ts';
 import { CrashHistory } from './crash-history.ts';
-import { finishesWithin } from './deadline.ts';
 import { PollerThread } from './poller-thread.ts';
 
 /** A poller gives up on a module by itself, so this passes only if the poller is blocked. */

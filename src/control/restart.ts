@@ -1,9 +1,9 @@
 // The keys that are fixed for the life of the process.
 
+import { mapValues } from '../config/records.ts';
 import type { Config } from '../config/schema.ts';
 import { changesBetween } from './changes.ts';
 import { type Leaf, leavesOf, type Path, valueAt, withLeaves } from './key-paths.ts';
-import { mapValues } from './records.ts';
 
 export function needsRestart(path: Path): boolean {
   return /^(pollers|admin|connectors\.[^.]+\.(host|port))(\.|$)/.test(path.join('.'));

@@ -1,10 +1,10 @@
 // The configuration as pollers get it.
 
+import { mapValues } from '../config/records.ts';
 import type { Config } from '../config/schema.ts';
 import type { Discovery } from '../discovery/discovery.ts';
 import type { Settings } from '../poller/protocol.ts';
 import type { Keyring } from '../tls/keyring.ts';
-import { mapValues } from './records.ts';
 
 export function settingsOf(
   { connectors, executor, upstreams, log }: Config,

@@ -3,6 +3,7 @@
 import { Doorbells } from '../admission/doorbells.ts';
 import { Ledger } from '../admission/ledger.ts';
 import { rateLimitKey, TokenBuckets } from '../admission/token-buckets.ts';
+import { mapValues } from '../config/records.ts';
 import type { Config } from '../config/schema.ts';
 import { type Books, Governor } from '../overload/governor.ts';
 import type { PollerMemory, Settings } from '../poller/protocol.ts';
@@ -16,7 +17,6 @@ import {
   UpstreamRow,
 } from '../telemetry/counters.ts';
 import type { LogBudget } from '../telemetry/log-budget.ts';
-import { mapValues } from './records.ts';
 
 /** The memory that comes and goes with the configuration. */
 export type Allocation = Pick<SharedState, 'upstreams' | 'routes' | 'rateLimits'>;

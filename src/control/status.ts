@@ -2,12 +2,12 @@
 
 import { hostname } from 'node:os';
 import type { LedgerReading } from '../admission/ledger.ts';
+import { mapValues } from '../config/records.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
 import type { Roster } from '../discovery/roster.ts';
 import type { Books } from '../overload/governor.ts';
 import { ExecutorRow, total, UpstreamRow } from '../telemetry/counters.ts';
 import type { Lifecycle, State } from './lifecycle.ts';
-import { mapValues } from './records.ts';
 import { VERSION } from './version.ts';
 
 type Rejected = LedgerReading['rejected'];

@@ -2,12 +2,8 @@
 
 import { Document, isScalar, visit, type YAMLMap } from 'yaml';
 import { parseConfig } from '../config/parse.ts';
+import { showDuration, showSize } from '../config/show-values.ts';
 import type { Translation } from './translate.ts';
-
-type Units = Record<string, number>;
-
-const TIME_UNITS: Units = { h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
-const SIZE_UNITS: Units = { MB: 1024 ** 2, KB: 1024 };
 
 const TLS_TO_ADD = ` Plain HTTP until these name your PEM files:
  tls:
@@ -42,9 +38,8 @@ export function render({ config, needTls }: Translation): string {
   return document.toString({ flowCollectionPadding: false });
 }
 
-/** The largest unit that needs no rounding. */
 function withUnit(key: string, amount: number): string | number {
-  const units = /timeout$/i.test(key) ? TIME_UNITS : /(Header|Swallow|min)Size$/.test(key) ? SIZE_UNITS : {};
-  const unit = Object.entries(units).find(([, factor]) => amount > 0 && amount % factor === 0);
-  return unit ? `${amount / unit[1]}${unit[0]}` : amount;
+  if (amount === 0) return amount;
+  if (/timeout$/i.test(key)) return showDuration(amount);
+  return /(Header|Swallow|min)Size$/.test(key) && amount % 1024 === 0 ? showSize(amount) : amount;
 }

@@ -7,11 +7,11 @@ import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import { Executor } from '../executor/executor.ts';
 import { now } from '../io/clock.ts';
 import { type Route, RouteTable } from '../routing/route-table.ts';
-import { logAccess, statusOf } from '../telemetry/access-log.ts';
 import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
-import type { Tracing } from '../telemetry/tracing/tracing.ts';
+import type { Tracing } from '../tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import { type Chain, passThrough } from '../valves/passage.ts';
+import { logAccess, statusOf } from './access-log.ts';
 import type { Plan, PollerEvents, Settings } from './protocol.ts';
 import { RouteSets } from './route-sets.ts';
 

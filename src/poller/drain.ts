@@ -6,7 +6,7 @@ import type { Connection } from '../connector/connection.ts';
 import type { Connector } from '../connector/connector.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { now } from '../io/clock.ts';
-import { pathOf } from '../telemetry/access-log.ts';
+import { pathOf } from './access-log.ts';
 
 const CHECK_INTERVAL = 20;
 /** How long the last refusals get to reach their clients. */

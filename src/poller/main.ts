@@ -7,7 +7,7 @@ import { PollerRow } from '../telemetry/counters.ts';
 import { LogBatch } from '../telemetry/log-batch.ts';
 import { LogBudget } from '../telemetry/log-budget.ts';
 import { createLogger } from '../telemetry/logger.ts';
-import { startTracing } from '../telemetry/tracing/switch.ts';
+import { startTracing } from '../tracing/switch.ts';
 import { DataPlane } from './data-plane.ts';
 import { Drain } from './drain.ts';
 import type { Plan, PollerCommands, PollerEvents } from './protocol.ts';

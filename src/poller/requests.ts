@@ -3,7 +3,7 @@
 import type { Connector } from '../connector/connector.ts';
 import type { Exchange, Phase } from '../exchange/exchange.ts';
 import { now } from '../io/clock.ts';
-import { pathOf } from '../telemetry/access-log.ts';
+import { pathOf } from './access-log.ts';
 
 export interface RequestInProgress {
   requestId: string;

@@ -14,7 +14,7 @@ import type { Upstream } from '../upstream/upstream.ts';
 import { prepareChain } from '../valves/chain.ts';
 import type { Layout } from './protocol.ts';
 
-export interface RouteContext {
+interface RouteContext {
   layout: Layout;
   /** Where the route gets whatever should outlive a reload, or needs closing. */
   claim: Claim;

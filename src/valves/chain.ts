@@ -1,10 +1,19 @@
 // Works out which valves a route has, and in what order.
 
-import { DEFAULT_ORDER, kindsOf, type ValveConfig, type ValveKind } from '../config/valves.ts';
-import type { RouteContext } from '../poller/routes.ts';
-import { KINDS, type Maker } from './kinds.ts';
+import type { Logger } from 'pino';
+import type { Config } from '../config/schema.ts';
+import { DEFAULT_ORDER, kindsOf } from '../config/valve-kinds.ts';
+import type { ValveConfig, ValveKind } from '../config/valves.ts';
+import type { Claim } from '../modules/instances.ts';
+import { KINDS, type Maker, type RateLimitMemory } from './kinds.ts';
 import { Mount } from './mount.ts';
 import type { Chain } from './passage.ts';
+
+interface ChainContext {
+  layout: Pick<Config, 'routes' | 'valves'> & { memory: { rateLimits: RateLimitMemory } };
+  claim: Claim;
+  log: Logger;
+}
 
 interface Declaration {
   name: string;
@@ -15,7 +24,7 @@ interface Declaration {
 /** Without a route, the gateway's own valves. Undefined if there are none. */
 export async function prepareChain(
   route: string | undefined,
-  context: RouteContext,
+  context: ChainContext,
 ): Promise<Chain | undefined> {
   const { layout, claim } = context;
   const own = route === undefined ? {} : layout.routes[route]!.valves;
@@ -32,12 +41,12 @@ function orderOf({ config }: Declaration): number {
   return config.order ?? DEFAULT_ORDER[kindsOf(config)[0]!];
 }
 
-async function mount({ name, route, config }: Declaration, { layout, log }: RouteContext): Promise<Mount> {
+async function mount({ name, route, config }: Declaration, { layout, log }: ChainContext): Promise<Mount> {
   const kind = kindsOf(config)[0]!;
   const make = KINDS[kind] as Maker<ValveKind>;
   const context = { name, route, log: log.child({ valve: name, route }) };
   try {
-    const valve = await make(config[kind]!, context, { config, memory: layout.memory });
+    const valve = await make(config[kind]!, context, { config, rateLimits: layout.memory.rateLimits });
     return new Mount(valve, config.timeout, context.log);
   } catch (cause) {
     throw new Error(`valves.${name}: ${(cause as Error).message}`, { cause });

@@ -2,17 +2,19 @@
 
 import { rateLimitKey } from '../admission/token-buckets.ts';
 import type { KindConfig, ValveConfig, ValveKind } from '../config/valves.ts';
-import type { PollerMemory } from '../poller/protocol.ts';
 import { accessValve } from './access.ts';
 import { corsValve } from './cors.ts';
 import { headersValve } from './headers.ts';
 import { moduleValve } from './module.ts';
 import type { Valve, ValveContext } from './valve.ts';
 
+/** The shared buckets of each rate limit, by `rateLimitKey`. */
+export type RateLimitMemory = Record<string, SharedArrayBuffer>;
+
 /** What a kind may need beyond its own keys and the context that users' valves get too. */
 interface Surroundings {
   config: ValveConfig;
-  memory: PollerMemory;
+  rateLimits: RateLimitMemory;
 }
 
 export type Maker<Kind extends ValveKind> = (
@@ -27,7 +29,7 @@ export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   module: (file, context, { config }) => moduleValve(file, config.options ?? {}, context),
   headers: headersValve,
   compress: async (options) => (await import('./compress.ts')).compressValve(options),
-  rateLimit: async (options, { name, route }, { memory }) =>
-    (await import('./rate-limit.ts')).rateLimitValve(options, memory.rateLimits[rateLimitKey(route, name)]!),
+  rateLimit: async (options, { name, route }, { rateLimits }) =>
+    (await import('./rate-limit.ts')).rateLimitValve(options, rateLimits[rateLimitKey(route, name)]!),
   jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };

@@ -36,7 +36,7 @@ const DISCOVERY: Record<string, object> = {
   },
 };
 
-export class ApiServer {
+class ApiServer {
   token = 'first-token';
   verbs = ['get', 'list', 'watch', 'update'];
   /** `down` cuts every connection, and `silent` takes requests and never answers. */

@@ -4,8 +4,6 @@ import { isIP } from 'node:net';
 import { generate } from 'selfsigned';
 import { tempFile } from './temp-dir.ts';
 
-export type Issued = Awaited<ReturnType<Awaited<ReturnType<typeof createAuthority>>['issue']>>;
-
 const ELLIPTIC = { keyType: 'ec', algorithm: 'sha256' } as const;
 
 export async function createAuthority(name = 'Test authority') {

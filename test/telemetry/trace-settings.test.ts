@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { Fields } from '../../src/message/fields.ts';
-import { samplingFrom } from '../../src/telemetry/tracing/sampling.ts';
-import { wantsTracing } from '../../src/telemetry/tracing/switch.ts';
-import { readTraceparent } from '../../src/telemetry/tracing/traceparent.ts';
+import { samplingFrom } from '../../src/tracing/sampling.ts';
+import { wantsTracing } from '../../src/tracing/switch.ts';
+import { readTraceparent } from '../../src/tracing/traceparent.ts';
 
 const ENDPOINT = { OTEL_EXPORTER_OTLP_ENDPOINT: 'http://127.0.0.1:4318' };
 const traceId = `40000000${'0'.repeat(24)}`;

@@ -1,7 +1,7 @@
 // Builds the OpenAPI document from the routes. It is loaded only when somebody asks for it.
 
 import { z } from 'zod';
-import { mapValues } from '../../control/records.ts';
+import { mapValues } from '../../config/records.ts';
 import { VERSION } from '../../control/version.ts';
 import { PROBLEM_TYPE } from '../problems.ts';
 import { isGuarded, PATCH_TYPES, type Route } from '../route.ts';

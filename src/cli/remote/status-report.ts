@@ -2,12 +2,12 @@
 
 import { percent } from '../../advice/figures.ts';
 import type { Advice } from '../../advice/finding.ts';
+import { showLimit, showUptime, showValue } from '../../config/show-values.ts';
 import type { ControlStatus, VersionedLimits } from '../../control/control.ts';
 import type { OverridesView } from '../../control/layers.ts';
 import { adviceReport } from './advice-report.ts';
 import { flatten } from './dotted-keys.ts';
 import { indented, table } from './terminal.ts';
-import { showLimit, showUptime, showValue } from './values.ts';
 
 export function statusReport(
   status: ControlStatus,

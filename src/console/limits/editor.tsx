@@ -2,7 +2,7 @@
 
 import type { JSX } from 'preact';
 import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { showValue } from '../../cli/remote/values.ts';
+import { showValue } from '../../config/show-values.ts';
 import type { ApiError } from '../data/api.ts';
 import { readValue, type Setting } from './settings.ts';
 import { REACH, type Tuner } from './tuner.ts';

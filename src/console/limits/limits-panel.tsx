@@ -2,7 +2,7 @@
 
 import { Fragment, type JSX } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { showUptime, showValue } from '../../cli/remote/values.ts';
+import { showUptime, showValue } from '../../config/show-values.ts';
 import { Panel, Table } from '../views/panel.tsx';
 import { Editor, useEditing } from './editor.tsx';
 import type { Setting } from './settings.ts';

@@ -2,7 +2,7 @@
 
 import type { JSX } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { showLimit } from '../../cli/remote/values.ts';
+import { showLimit } from '../../config/show-values.ts';
 import type { Status } from '../data/types.ts';
 import type { Tuner } from '../limits/tuner.ts';
 import { Badge, Panel, Table } from './panel.tsx';

@@ -2,7 +2,7 @@
 
 import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
-import { showUptime } from '../../cli/remote/values.ts';
+import { showUptime } from '../../config/show-values.ts';
 import type { ApiError } from '../data/api.ts';
 import type { Scope, Status } from '../data/types.ts';
 import { percent } from '../format.ts';

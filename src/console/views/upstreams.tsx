@@ -1,7 +1,7 @@
 // Each upstream's load, and the health of its targets.
 
 import type { JSX } from 'preact';
-import { showLimit } from '../../cli/remote/values.ts';
+import { showLimit } from '../../config/show-values.ts';
 import type { Status } from '../data/types.ts';
 import { figure } from '../format.ts';
 import { Badge, Panel, Table } from './panel.tsx';

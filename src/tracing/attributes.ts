@@ -2,9 +2,9 @@
 
 import type { Attributes } from '@opentelemetry/api';
 import * as conventions from '@opentelemetry/semantic-conventions';
-import type { Exchange } from '../../exchange/exchange.ts';
-import type { AttemptTarget } from '../../exchange/roles.ts';
-import { safePath } from '../safe-path.ts';
+import type { Exchange } from '../exchange/exchange.ts';
+import type { AttemptTarget } from '../exchange/roles.ts';
+import { safePath } from '../telemetry/safe-path.ts';
 
 /** Any other method is reported as `_OTHER`, so that clients cannot make up span names. */
 const KNOWN_METHODS = new Set('CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE'.split(' '));

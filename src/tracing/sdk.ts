@@ -6,8 +6,8 @@ import { NodeSDK } from '@opentelemetry/sdk-node';
 import { AlwaysOnSampler, type IdGenerator, StackContextManager } from '@opentelemetry/sdk-trace';
 import { ATTR_SERVICE_NAME } from '@opentelemetry/semantic-conventions';
 import type { Logger } from 'pino';
-import { finishesWithin } from '../../control/deadline.ts';
-import { now } from '../../io/clock.ts';
+import { now } from '../io/clock.ts';
+import { finishesWithin } from '../io/deadline.ts';
 
 /** Less than the main thread waits for a poller to stop. */
 const MAX_FLUSH_WAIT = 1500;

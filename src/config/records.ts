@@ -1,3 +1,5 @@
+// Settings come as maps by name, and much else takes their shape.
+
 export function mapValues<From, To>(
   record: Readonly<Record<string, From>>,
   convert: (value: From, key: string) => To,

@@ -1,4 +1,4 @@
-// Limits as people write them, from the milliseconds and bytes that the admin API reports.
+// Limits as people write them, from milliseconds and bytes.
 
 type Units = [suffix: string, factor: number][];
 
@@ -19,6 +19,9 @@ const SIZE_UNITS: Units = [
   ['B', 1],
 ];
 
+export const showDuration = (milliseconds: number): string => exactly(milliseconds, DURATION_UNITS);
+export const showSize = (bytes: number): string => exactly(bytes, SIZE_UNITS);
+
 export function showLimit(limit: number): string {
   return limit === -1 ? 'unlimited' : String(limit);
 }
@@ -26,8 +29,8 @@ export function showLimit(limit: number): string {
 export function showValue(key: string, value: unknown): string {
   if (value === undefined || value === null) return '(none)';
   if (typeof value !== 'number') return typeof value === 'string' ? value : JSON.stringify(value);
-  if (value > 0 && DURATION_KEY.test(key)) return exactly(value, DURATION_UNITS);
-  if (value > 0 && SIZE_KEY.test(key)) return exactly(value, SIZE_UNITS);
+  if (value > 0 && DURATION_KEY.test(key)) return showDuration(value);
+  if (value > 0 && SIZE_KEY.test(key)) return showSize(value);
   return showLimit(value);
 }
 

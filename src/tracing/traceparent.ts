@@ -1,7 +1,7 @@
 // The `traceparent` field of W3C Trace Context.
 
-import { Field } from '../../message/field-kinds.ts';
-import type { Fields } from '../../message/fields.ts';
+import { Field } from '../message/field-kinds.ts';
+import type { Fields } from '../message/fields.ts';
 
 export interface Traceparent {
   traceId: string;

@@ -1,3 +1,5 @@
+// Waiting for work, but not for ever.
+
 const MAX_TIMER = 2 ** 31 - 1;
 
 /** True if `work` was done within `milliseconds`; false if it took longer or failed. */

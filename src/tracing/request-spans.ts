@@ -6,9 +6,9 @@ import {
   ATTR_HTTP_RESPONSE_STATUS_CODE,
   ATTR_HTTP_ROUTE,
 } from '@opentelemetry/semantic-conventions';
-import type { Exchange, Failure } from '../../exchange/exchange.ts';
-import type { AttemptTarget, Trace } from '../../exchange/roles.ts';
-import { now } from '../../io/clock.ts';
+import type { Exchange, Failure } from '../exchange/exchange.ts';
+import type { AttemptTarget, Trace } from '../exchange/roles.ts';
+import { now } from '../io/clock.ts';
 import { attemptAttributes, serverAttributes, spanName } from './attributes.ts';
 import { writeTraceparent } from './traceparent.ts';
 

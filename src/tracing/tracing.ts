@@ -3,8 +3,8 @@
 import { type Context, ROOT_CONTEXT, TraceFlags, type Tracer, trace } from '@opentelemetry/api';
 import { TraceState } from '@opentelemetry/core';
 import type { Logger } from 'pino';
-import type { Exchange } from '../../exchange/exchange.ts';
-import { Field } from '../../message/field-kinds.ts';
+import type { Exchange } from '../exchange/exchange.ts';
+import { Field } from '../message/field-kinds.ts';
 import { newSpanId, newTraceId } from './ids.ts';
 import { RequestSpans } from './request-spans.ts';
 import { type Sampling, samplingFrom } from './sampling.ts';

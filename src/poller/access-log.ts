@@ -2,8 +2,8 @@
 
 import type { DestinationStream } from 'pino';
 import type { Exchange } from '../exchange/exchange.ts';
-import { safePath } from './safe-path.ts';
-import { readTraceparent } from './tracing/traceparent.ts';
+import { safePath } from '../telemetry/safe-path.ts';
+import { readTraceparent } from '../tracing/traceparent.ts';
 
 /** nginx's code, which dashboards know, for a request that ended before any response. */
 const NO_RESPONSE = 499;
