@@ -1,8 +1,8 @@
 // Keeps the last five minutes, second by second. It reads shared memory, so the pollers pay nothing for it.
 
 import { isDeepStrictEqual } from 'node:util';
+import { mapValues } from '../config/records.ts';
 import type { Lifecycle } from '../control/lifecycle.ts';
-import { mapValues } from '../control/records.ts';
 import { now } from '../io/clock.ts';
 import type { Books } from '../overload/governor.ts';
 import { ExecutorRow, type HistogramReading, type Row, total } from '../telemetry/counters.ts';

@@ -1,7 +1,7 @@
 // The gateway's advice, with the figures behind it and a button for its tuning.
 
 import type { JSX } from 'preact';
-import { showValue } from '../../cli/remote/values.ts';
+import { showValue } from '../../config/show-values.ts';
 import type { Advice, Finding } from '../data/types.ts';
 import { figure } from '../format.ts';
 import { REACH, type Tuner } from '../limits/tuner.ts';
