@@ -3,7 +3,7 @@
 import type { Lifecycle } from '../control/lifecycle.ts';
 import { allowedCpus } from '../control/poller-count.ts';
 import { descriptorLimit } from './descriptor-limit.ts';
-import { type Advice, type Facts, type Rule, SEVERITIES } from './finding.ts';
+import { type Advice, type Facts, type Finding, type Rule, SEVERITIES } from './finding.ts';
 import type { Recorder } from './recorder.ts';
 import { fileDescriptors } from './rules/file-descriptors.ts';
 import { fullConnectors } from './rules/full-connectors.ts';
@@ -32,6 +32,7 @@ export function advisor(lifecycle: Lifecycle, recorder: Recorder): () => Advice 
       window: recorder.sinceLastChange(WINDOW_SECONDS),
       past: recorder.seconds,
       paused: lifecycle.paused,
+      isDraining: lifecycle.state === 'draining',
       pollers: lifecycle.pollers.threads.length,
       cpus: allowedCpus(),
       descriptorLimit: descriptorLimit(),
@@ -44,5 +45,15 @@ function advise(facts: Facts): Advice {
   const findings = [...(bottlenecks.length > 0 ? bottlenecks : [noBottleneck(facts)]), ...risks]
     .filter(({ verdict }) => verdict !== 'ok' || risks.length === 0)
     .sort((one, other) => SEVERITIES.indexOf(one.severity) - SEVERITIES.indexOf(other.severity));
-  return { windowSeconds: facts.window.length, findings };
+  return {
+    windowSeconds: facts.window.length,
+    findings: facts.isDraining ? findings.map(withoutTuning) : findings,
+  };
+}
+
+/** A drain owns the limits, and refuses every change to them. */
+function withoutTuning({ tuning, ...finding }: Finding): Finding {
+  return tuning
+    ? { ...finding, action: 'The gateway is shutting down, and takes no more tunings.' }
+    : finding;
 }

@@ -42,6 +42,7 @@ export interface Facts {
   /** Every second that is kept, under whatever limits. */
   past: readonly Second[];
   paused: ReadonlySet<string>;
+  isDraining: boolean;
   pollers: number;
   cpus: number;
   /** Infinity if there is none, or if it is not known. */
