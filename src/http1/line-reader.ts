@@ -6,6 +6,8 @@ import { TEXT } from './characters.ts';
 
 const CR = 0x0d;
 const LF = 0x0a;
+/** Room for this many line ends is kept, so that an ordinary head allocates none. */
+const USUAL_LINES = 64;
 
 export type LineOutcome = 'partial' | 'complete' | 'too-long' | 'control-character';
 
@@ -53,6 +55,12 @@ export class LineReader {
   /** The first line of an unfinished section. */
   firstLine(): string {
     return this.earlier.peek().toString('latin1', 0, this.lineEnds[0]);
+  }
+
+  /** Lets go of what was read, which an idle connection would otherwise hold. */
+  release(): void {
+    this.text = '';
+    if (this.lineEnds.length > USUAL_LINES) this.lineEnds.length = 0;
   }
 
   private keep(bytes: Buffer, start: number, end: number, outcome: LineOutcome): LineOutcome {

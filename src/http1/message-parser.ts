@@ -5,10 +5,11 @@
 // - A message is onHead, any number of onBody, then onEnd. After onError nothing more is emitted.
 // - `feed` stops at the end of a message, so that the caller decides when the next one starts.
 // - An event refers to the input buffer only through a chunk larger than SMALL_CHUNK.
+// - Between messages a parser holds no text of the last one.
 
-import { Field } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import { type Chunk, SMALL_CHUNK } from '../message/message.ts';
+import { keepSafeTrailers } from '../message/trailers.ts';
 import { CHUNKED, type Framing, parseFields, UNTIL_CLOSE } from './field-section.ts';
 import { type LineOutcome, LineReader } from './line-reader.ts';
 import { ProtocolError } from './protocol-error.ts';
@@ -175,11 +176,7 @@ export abstract class MessageParser<Head> {
   private readTrailers(bytes: Buffer, start: number, end: number): void {
     const outcome = this.lines.read(bytes, start, end, this.maxHeadSize, 'section');
     refuseBadSection(outcome);
-    if (outcome !== 'complete') return;
-    const trailers = parseFields(this.lines, 0);
-    // RFC 9110 §6.5.1: a trailer cannot frame, route or vouch for a message.
-    trailers.removeKinds(~Field.Other);
-    this.endMessage(trailers.hasKind(Field.Other) ? trailers : undefined);
+    if (outcome === 'complete') this.endMessage(keepSafeTrailers(parseFields(this.lines, 0)));
   }
 
   private emitBody(bytes: Buffer, start: number, end: number): void {
@@ -190,6 +187,7 @@ export abstract class MessageParser<Head> {
   private endMessage(trailers: Fields | undefined): void {
     this.state = 'head';
     this.messageEnded = true;
+    this.lines.release();
     this.listener.onEnd(trailers);
   }
 

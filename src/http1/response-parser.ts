@@ -20,7 +20,7 @@ const MAX_INTERIM_RESPONSES = 100;
 
 export class ResponseParser extends MessageParser<ResponseHead> {
   declare protected readonly listener: ResponseListener;
-  /** The Keep-Alive field of the latest response. */
+  /** The Keep-Alive field of a response, for as long as its head is being announced. */
   keepAliveHint: string | undefined = undefined;
   private method = 'GET';
   private mayUpgrade = false;
@@ -66,6 +66,8 @@ export class ResponseParser extends MessageParser<ResponseHead> {
       this.startMessage(head, keepAlive && framing !== UNTIL_CLOSE, framing);
     else if (++this.interimCount <= MAX_INTERIM_RESPONSES) this.listener.onInterim(head);
     else throw new ProtocolError('There are too many interim responses.');
+    // A slice keeps the whole head alive.
+    this.keepAliveHint = undefined;
   }
 }
 

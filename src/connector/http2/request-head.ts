@@ -8,6 +8,7 @@ import { authorityOf, offersTrailers } from '../../http1/request-parser.ts';
 import { Field, HOP_BY_HOP } from '../../message/field-kinds.ts';
 import { Fields } from '../../message/fields.ts';
 import { type RequestHead, UNKNOWN_LENGTH } from '../../message/message.ts';
+import { keepSafeTrailers } from '../../message/trailers.ts';
 
 /** RFC 9113 §8.2.2. */
 const CONNECTION_SPECIFIC = Field.Connection | Field.KeepAlive | Field.TransferEncoding | Field.Upgrade;
@@ -35,10 +36,7 @@ export function readRequestHead(list: string[], hasBody: boolean, maxSize: numbe
 }
 
 export function readTrailers(list: string[], maxSize: number): Fields | undefined {
-  const { fields } = readList(list, maxSize);
-  // RFC 9110 §6.5.1: a trailer cannot frame, route or vouch for a message.
-  fields.removeKinds(~Field.Other);
-  return fields.hasKind(Field.Other) ? fields : undefined;
+  return keepSafeTrailers(readList(list, maxSize).fields);
 }
 
 function readList(list: string[], maxSize: number): { pseudo: Map<string, string>; fields: Fields } {

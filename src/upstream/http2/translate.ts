@@ -6,6 +6,7 @@ import { Fields } from '../../message/fields.ts';
 import { headersOf } from '../../message/http2-headers.ts';
 import { isBodiless, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../../message/message.ts';
 import { reasonPhrase } from '../../message/reason-phrase.ts';
+import { keepSafeTrailers } from '../../message/trailers.ts';
 
 export function requestHeaders({ method, target, fields }: RequestHead, scheme: string): OutgoingHttpHeaders {
   const headers = headersOf(fields);
@@ -26,10 +27,7 @@ export function responseHead(list: string[], request: RequestHead, isLast: boole
 }
 
 export function trailersFrom(list: string[]): Fields | undefined {
-  const trailers = fieldsFrom(list);
-  // RFC 9110 §6.5.1: a trailer cannot frame, route or vouch for a message.
-  trailers.removeKinds(~Field.Other);
-  return trailers.hasKind(Field.Other) ? trailers : undefined;
+  return keepSafeTrailers(fieldsFrom(list));
 }
 
 export function listSize(list: string[]): number {
