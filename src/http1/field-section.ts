@@ -1,5 +1,6 @@
 // What request heads, response heads and trailers share: field lines, framing and connection options.
 
+import { trimBlanks } from '../message/blanks.ts';
 import { Field, HOP_BY_HOP, kindOf } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import { skip, TOKEN } from './characters.ts';
@@ -91,5 +92,5 @@ function readConnection(fields: Fields, isHttp10: boolean): ConnectionOptions {
 
 /** The lower-cased members of a comma-separated list. */
 export function splitList(value: string): string[] {
-  return value.split(',').map((member) => member.trim().toLowerCase());
+  return value.split(',').map((member) => trimBlanks(member, 0, member.length).toLowerCase());
 }

@@ -1,6 +1,7 @@
 // A message's header fields: one latin1 string of lines with offsets into it, so that the lines
 // which nobody touches are forwarded as slices, in order and as spelled.
 
+import { trimBlanks } from './blanks.ts';
 import { kindOf, spells } from './field-kinds.ts';
 
 const STRIDE = 3;
@@ -152,18 +153,11 @@ export class Fields {
   private valueAt(line: number): string {
     const { text } = this;
     let start = this.lines[line + START]!;
-    let end = this.lines[line + END]! - CRLF_LENGTH;
     while (text.charCodeAt(start++) !== COLON);
-    while (start < end && isBlank(text.charCodeAt(start))) start++;
-    while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
-    return text.slice(start, end);
+    return trimBlanks(text, start, this.lines[line + END]! - CRLF_LENGTH);
   }
 }
 
 function join(list: string | undefined, value: string): string {
   return list === undefined ? value : `${list}, ${value}`;
-}
-
-function isBlank(code: number): boolean {
-  return code === 0x20 || code === 0x09;
 }
