@@ -11,7 +11,7 @@ export interface Options {
   close?: boolean;
 }
 
-export function eventsOf(pieces: string[], { answering, maxHeadSize = 1024, close }: Options = {}) {
+export function eventsOf(pieces: string[], options: Options = {}) {
   const events = [];
   const plain = ({ fields, ...head }) => ({ ...head, fields: [...fields].map((field) => field.join(': ')) });
   const listener = {
@@ -24,16 +24,26 @@ export function eventsOf(pieces: string[], { answering, maxHeadSize = 1024, clos
     onEnd: (trailers) => events.push({ end: [...(trailers ?? [])].map((field) => field.join(': ')) }),
     onError: ({ status }) => events.push({ error: status }),
   };
+  parse(pieces, listener, options);
+  return events;
+}
+
+export function parse(pieces: string[], listener, { answering, maxHeadSize = 1024, close }: Options) {
   const parser = new (answering ? ResponseParser : RequestParser)(listener, maxHeadSize);
   if (answering) parser.expectAnswerTo(answering);
   for (const piece of pieces) {
     const bytes = Buffer.from(piece, 'latin1');
-    for (let offset = 0; offset < bytes.length; ) offset = parser.feed(bytes, offset, bytes.length);
+    for (let offset = 0; offset < bytes.length; ) {
+      const next = parser.feed(bytes, offset, bytes.length);
+      if (!(next > offset && next <= bytes.length))
+        throw new Error(`the parser went from ${offset} to ${next}`);
+      offset = next;
+    }
     // A reader reuses its buffer, so nothing that was emitted may point into it.
     bytes.fill(0);
   }
   if (close) parser.finish();
-  return events;
+  return parser;
 }
 
 /** The events of `text`, which must be the same whole, byte by byte, and cut in two at any place. */
