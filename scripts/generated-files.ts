@@ -6,6 +6,7 @@ import { valuesTable } from './chart/values-table.ts';
 import { grafanaFiles } from './grafana-files.ts';
 import { editorSchema } from './json-schema.ts';
 import { keyTables } from './key-tables.ts';
+import { importRules, layerTable } from './layers.ts';
 import { metricTables } from './metric-tables.ts';
 
 const TABLES_MARK = '<!-- The rest of this page is written by `npm run generate`. -->';
@@ -17,8 +18,10 @@ interface GeneratedFile {
 
 export function generatedFiles(): GeneratedFile[] {
   return [
-    schemaFile('config.schema.json', editorSchema()),
-    schemaFile('charts/weir/values.schema.json', valuesSchema()),
+    jsonFile('config.schema.json', editorSchema()),
+    jsonFile('charts/weir/values.schema.json', valuesSchema()),
+    jsonFile('scripts/layers.biome.json', importRules()),
+    pageEndingIn('architecture.md', layerTable()),
     pageEndingIn('kubernetes.md', valuesTable()),
     pageEndingIn('configuration.md', keyTables()),
     pageEndingIn('metrics.md', metricTables()),
@@ -26,8 +29,8 @@ export function generatedFiles(): GeneratedFile[] {
   ];
 }
 
-function schemaFile(path: string, schema: object): GeneratedFile {
-  return { file: new URL(`../${path}`, import.meta.url), text: `${JSON.stringify(schema, null, 2)}\n` };
+function jsonFile(path: string, content: object): GeneratedFile {
+  return { file: new URL(`../${path}`, import.meta.url), text: `${JSON.stringify(content, null, 2)}\n` };
 }
 
 function pageEndingIn(name: string, tables: string): GeneratedFile {

@@ -2,7 +2,7 @@
 
 import { ControlError } from './control-error.ts';
 
-export function tagOf(version: number, localVersion = 0): string {
+export function tagOf(version: number, localVersion: number = 0): string {
   return localVersion === 0 ? String(version) : `${version}-${localVersion}`;
 }
 

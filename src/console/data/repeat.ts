@@ -5,7 +5,7 @@ import { useEffect } from 'preact/hooks';
 const INTERVAL = 1000;
 
 /** `poll` must not reject. The one from the first render is used throughout. */
-export function useRepeat(poll: () => Promise<void>, isEnabled = true): void {
+export function useRepeat(poll: () => Promise<void>, isEnabled: boolean = true): void {
   useEffect(() => {
     let isActive = isEnabled;
     void (async () => {

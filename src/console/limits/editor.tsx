@@ -118,7 +118,7 @@ export function useEditing(): {
   return {
     key: editing?.key,
     open: (key, event) => setEditing({ key, opener: event.currentTarget as HTMLElement }),
-    close() {
+    close(): void {
       editing?.opener.focus();
       setEditing(undefined);
     },

@@ -53,7 +53,7 @@ export function readValue(typed: string): unknown {
   return /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 
-function flatten(tree: object, prefix = ''): Map<string, unknown> {
+function flatten(tree: object, prefix: string = ''): Map<string, unknown> {
   return new Map(
     Object.entries(tree).flatMap(([name, value]): [string, unknown][] =>
       value !== null && typeof value === 'object'

@@ -9,8 +9,9 @@ import Fastify, {
   LogController,
 } from 'fastify';
 import type { Logger } from 'pino';
+import type { Exchange } from '../../exchange/exchange.ts';
 import { reasonPhrase } from '../../message/reason-phrase.ts';
-import type { Application, Options } from './application.ts';
+import type { Answer, Application, Options } from './application.ts';
 import { MemoryConnection } from './memory-connection.ts';
 import type { UserFunction } from './recognise.ts';
 
@@ -56,7 +57,7 @@ export async function startFastify(
     throw error;
   }
   return {
-    serve(exchange, signal) {
+    serve(exchange: Exchange, signal: AbortSignal): Promise<Answer> {
       const connection = new MemoryConnection(exchange, signal);
       app.server.emit('connection', connection);
       return connection.answer;
