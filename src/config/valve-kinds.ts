@@ -1,0 +1,19 @@
+// What a poller needs to know of the kinds of valve. It is apart from their schemas, so that no poller loads zod.
+
+import type { ValveKind } from './valves.ts';
+
+/** Where each kind runs unless `order` says otherwise. */
+export const DEFAULT_ORDER: Record<ValveKind, number> = {
+  access: 100,
+  cors: 200,
+  rateLimit: 300,
+  jwt: 400,
+  module: 500,
+  headers: 600,
+  compress: 700,
+};
+
+/** In a configuration that has been checked, an enabled valve has exactly one. */
+export function kindsOf(given: Partial<Record<ValveKind, unknown>>): ValveKind[] {
+  return (Object.keys(DEFAULT_ORDER) as ValveKind[]).filter((kind) => given[kind] !== undefined);
+}
