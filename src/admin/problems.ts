@@ -1,9 +1,9 @@
 // The admin server's errors, as problem details (RFC 9457).
 
-import { STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import { ConfigError, dottedKey } from '../config/config-error.ts';
 import { ControlError } from '../control/control-error.ts';
+import { reasonPhrase } from '../message/reason-phrase.ts';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 
@@ -13,7 +13,10 @@ export function sendProblem(
   detail: string,
   errors?: object[],
 ): FastifyReply {
-  return reply.code(status).type(PROBLEM_TYPE).send({ title: STATUS_CODES[status], status, detail, errors });
+  return reply
+    .code(status)
+    .type(PROBLEM_TYPE)
+    .send({ title: reasonPhrase(status), status, detail, errors });
 }
 
 /** False for an error that is a fault in Weir, whose message is for the log only. */

@@ -8,6 +8,7 @@ import { tidy } from '../config/tidy.ts';
 import { type BoundAddress, boundAddress, listenError } from '../control/addresses.ts';
 import type { Control } from '../control/control.ts';
 import { guard } from './access.ts';
+import { openApiDocument } from './openapi/document.ts';
 import { sendKnownError, sendProblem } from './problems.ts';
 import { isGuarded, type Route } from './route.ts';
 import { adviceRoutes } from './routes/advice.ts';
@@ -30,6 +31,7 @@ export async function startAdminServer(control: Control): Promise<BoundAddress> 
     requestTimeout: REQUEST_TIMEOUT,
     http: { headersTimeout: REQUEST_TIMEOUT, connectionsCheckingInterval: REQUEST_TIMEOUT / 5 },
     bodyLimit: MAX_BODY,
+    schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
     frameworkErrors: (_, __, reply) => sendProblem(reply, 400, 'the URL is malformed'),
   });
   lifecycle.closeLast(() => app.close());
@@ -49,21 +51,28 @@ export async function startAdminServer(control: Control): Promise<BoundAddress> 
   await app.listen({ host, port }).catch((cause: NodeJS.ErrnoException) => {
     throw listenError('the admin server', { host, port }, cause);
   });
+  // Without a listener, one failed accept would end the process.
+  app.server.on('error', (err) => lifecycle.log.warn({ err }, 'cannot accept an admin connection'));
   return boundAddress({ host, port: (app.server.address() as AddressInfo).port });
+}
+
+/** No route has a JSON Schema. Given compilers, Fastify does not load Ajv, which saves time and memory at the start. */
+function noCompiler(): never {
+  throw new Error('admin routes are checked with zod, not with JSON Schema');
 }
 
 function routesOf(control: Control): Route[] {
   const routes = [probeRoutes, inspectionRoutes, adviceRoutes, limitRoutes, operationRoutes].flatMap(
     (group) => group(control),
   );
-  let document: Promise<object> | undefined;
+  let document: object | undefined;
   routes.push({
     method: 'GET',
     url: '/openapi.json',
     id: 'getOpenApi',
     summary: 'This description',
     answer: 'OpenApi',
-    handle: () => (document ??= import('./openapi/document.ts').then((made) => made.openApiDocument(routes))),
+    handle: () => (document ??= openApiDocument(routes)),
   });
   return routes;
 }

@@ -1,7 +1,9 @@
 // The traffic of `weir demo --load`: waves at a fixed rate, whatever the answers, as from many separate users.
 
-import { Agent, get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Not imported: every command loads this file, and an import of node:http would load the WebSocket client too. */
+const { Agent, get } = process.getBuiltinModule('node:http');
 
 export const SERVICE_MS = 200;
 export const LULL = { perSecond: 6, seconds: 4 };

@@ -6,7 +6,7 @@ import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { isMap } from './tidy.ts';
-import { kindsOf } from './valves.ts';
+import { kindsOf } from './valve-kinds.ts';
 
 type IsSound = (...path: KeyPath) => boolean;
 type Problems = Generator<Problem>;

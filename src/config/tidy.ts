@@ -41,7 +41,7 @@ function tidyObject({ shape }: z.ZodObject, value: unknown, problems: Problem[],
   const spellings = new Map<string, string>();
   const tidied: Entries = {};
   for (const [written, item] of Object.entries(value)) {
-    const key = keys.find((known) => fold(known) === fold(written));
+    const key = Object.hasOwn(shape, written) ? written : keys.find((known) => fold(known) === fold(written));
     if (key === undefined) {
       problems.push({ path: [...path, written], message: `unknown key; ${suggest(written, keys)}` });
     } else if (spellings.has(key)) {

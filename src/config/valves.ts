@@ -11,17 +11,7 @@ import { name, oneOrMore } from './names.ts';
 import { count, duration, size } from './quantities.ts';
 import { rateLimit } from './rate-limit.ts';
 import { refuse, type Text } from './refuse.ts';
-
-/** Where each kind runs unless `order` says otherwise. */
-export const DEFAULT_ORDER: Record<ValveKind, number> = {
-  access: 100,
-  cors: 200,
-  rateLimit: 300,
-  jwt: 400,
-  module: 500,
-  headers: 600,
-  compress: 700,
-};
+import { kindsOf } from './valve-kinds.ts';
 
 const access = z
   .strictObject({
@@ -76,6 +66,7 @@ function editableName(side: Side, edit: Edit): Text {
   });
 }
 
+// biome-ignore lint/nursery/useExplicitReturnType: the configuration's type is inferred from this schema
 const edits = (side: Side) =>
   z.strictObject({
     remove: oneOrMore(z.array(z.string().trim().pipe(editableName(side, 'delete'))))
@@ -165,8 +156,3 @@ export const valves = z.record(name, valve).prefault({});
 export type ValveKind = keyof typeof kinds;
 export type ValveConfig = z.output<typeof valve>;
 export type KindConfig<Kind extends ValveKind> = NonNullable<ValveConfig[Kind]>;
-
-/** In a configuration that has been checked, an enabled valve has exactly one. */
-export function kindsOf(given: Partial<Record<ValveKind, unknown>>): ValveKind[] {
-  return (Object.keys(kinds) as ValveKind[]).filter((kind) => given[kind] !== undefined);
-}
