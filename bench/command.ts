@@ -4,7 +4,7 @@ import { Command, InvalidArgumentError } from 'commander';
 export function benchCommand(name: string): Command {
   return new Command(name).option(
     '--node-flags <flags>',
-    'for Weir\'s process, such as "--cpu-prof --cpu-prof-dir=/tmp/profile"',
+    'for Weir\'s process, such as "--cpu-prof --cpu-prof-dir=profile"',
     (flags: string): string[] => flags.split(' ').filter(Boolean),
     [],
   );
