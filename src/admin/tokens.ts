@@ -5,6 +5,7 @@ import type { Logger } from 'pino';
 import { fingerprintOf } from '../config/origin.ts';
 import { readText } from '../config/read-text.ts';
 import { StartError } from '../control/start-error.ts';
+import { isDescriptorShortage } from '../io/shortage.ts';
 
 export class Tokens {
   private readonly fromEnvironment: Buffer | undefined;
@@ -46,6 +47,7 @@ export class Tokens {
     const fingerprint = fingerprintOf(this.file);
     if (fingerprint !== this.lastRead?.fingerprint) {
       const digest = readDigest(this.file).catch((error: Error) => {
+        if (isDescriptorShortage(error)) this.lastRead = undefined;
         this.log.warn({ error: error.message }, 'the token file admits nobody until it is mended');
         return undefined;
       });
@@ -57,7 +59,7 @@ export class Tokens {
 
 async function readDigest(file: string): Promise<Buffer> {
   const text = await readText(file).catch((error: Error) => {
-    throw new Error(`admin.tokenFile: ${error.message}`);
+    throw new Error(`admin.tokenFile: ${error.message}`, { cause: error });
   });
   return digestOfToken(text, `admin.tokenFile: ${file}`);
 }

@@ -15,8 +15,8 @@ export class ConfigError extends Error {
   readonly exitCode: number = 2;
   readonly problems: readonly Problem[];
 
-  constructor(problems: readonly Problem[]) {
-    super(problems.map(describe).join('\n'));
+  constructor(problems: readonly Problem[], options?: ErrorOptions) {
+    super(problems.map(describe).join('\n'), options);
     this.problems = problems;
   }
 

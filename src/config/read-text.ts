@@ -21,7 +21,8 @@ const READ_FAILURES: Record<string, string> = {
 export async function readText(file: string, legacy?: string): Promise<string> {
   const bytes = await buffer(createReadStream(file, { end: MAX_BYTES })).catch(
     (error: NodeJS.ErrnoException) => {
-      throw ConfigError.inFile(file, READ_FAILURES[error.code ?? ''] ?? error.message);
+      const message = READ_FAILURES[error.code ?? ''] ?? error.message;
+      throw new ConfigError([{ file, path: [], message }], { cause: error });
     },
   );
   if (bytes.length > MAX_BYTES) throw ConfigError.inFile(file, 'the file is larger than 1 MB');

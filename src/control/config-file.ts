@@ -2,8 +2,10 @@
 
 import { fingerprintOf, type Origin, origins } from '../config/origin.ts';
 import type { Config } from '../config/schema.ts';
+import { isDescriptorShortage } from '../io/shortage.ts';
 
 const LOOK_EVERY = 250;
+const UNREAD = '';
 
 export class ConfigFile {
   readonly path: string;
@@ -18,7 +20,11 @@ export class ConfigFile {
   async read(): Promise<{ config: Config; origin: Origin }> {
     this.lastRead = fingerprintOf(this.path);
     const { loadConfigFile } = await import('../config/load.ts');
-    const config = await loadConfigFile(this.path);
+    const config = await loadConfigFile(this.path).catch((error: Error) => {
+      // The file may well be good, so the watch is to try it again.
+      if (isDescriptorShortage(error)) this.lastRead = UNREAD;
+      throw error;
+    });
     return { config, origin: origins.get(config)! };
   }
 

@@ -2,6 +2,7 @@
 
 import type { Socket } from 'node:net';
 import type { UpstreamConfig } from '../config/schema.ts';
+import { isDescriptorShortage } from '../io/shortage.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { Dialer } from '../upstream/dial.ts';
 import type { Endpoint } from '../upstream/endpoint.ts';
@@ -16,12 +17,15 @@ interface Check extends HealthCheck, Pick<UpstreamConfig, 'protocol'> {
   credentials: ClientCredentials | undefined;
 }
 
-/** As for a kubelet, a status from 200 to 399 passes. It connects anew, just as a request would, and ignores the body. */
+/**
+ * As for a kubelet, a status from 200 to 399 passes. It connects anew, just as a request would, and ignores the body.
+ * There is no verdict if Weir had no descriptor to ask with.
+ */
 export async function checkHealth(
   endpoint: Endpoint,
   { path, timeout, protocol, credentials }: Check,
   signal: AbortSignal,
-): Promise<boolean> {
+): Promise<boolean | undefined> {
   const { host, protocol: scheme } = new URL(endpoint.origin);
   const socket = new Dialer(endpoint, () => credentials).dialStream(protocol === 'http2' ? 'h2' : 'http/1.1');
   const close = (): void => void socket.destroy();
@@ -39,6 +43,7 @@ export async function checkHealth(
         ...AGENT,
       }).finally(close)
     : statusOverHttp1(socket, host, path));
+  if (isDescriptorShortage(socket.errored)) return undefined;
   return status !== undefined && status >= 200 && status < 400;
 }
 

@@ -126,8 +126,8 @@ export class Roster {
     const { protocol, tls } = this.config;
     const check = { ...healthCheck, protocol, credentials: this.keyring.forUpstream(tls) };
     const hasPassed = await checkHealth(member.endpoint, check, this.closing.signal);
-    if (this.closing.signal.aborted || !this.config.healthCheck || !member.onCheck(hasPassed, healthCheck))
-      return;
+    if (hasPassed === undefined || this.closing.signal.aborted || !this.config.healthCheck) return;
+    if (!member.onCheck(hasPassed, healthCheck)) return;
     if (hasPassed) this.announce(member, 'info', 'a target passes its health check');
     else this.announce(member, 'warn', 'a target fails its health check');
   }

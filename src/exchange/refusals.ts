@@ -32,6 +32,11 @@ const REFUSALS = {
   overloaded: [503, OVERLOAD, 'The queue has stopped emptying, so the request could not be served in time.'],
   shutdown: [503, 'destination_unavailable', 'The gateway is shutting down.'],
 
+  out_of_descriptors: [
+    503,
+    'proxy_internal_error',
+    'The gateway has no file descriptor left to connect with.',
+  ],
   keys_unavailable: [503, 'proxy_internal_error', 'The keys to verify the token with cannot be fetched.'],
   valve_failed: [500, 'proxy_internal_error', 'A valve failed.'],
   valve_timeout: [504, 'proxy_internal_error', 'A valve did not decide in time.'],

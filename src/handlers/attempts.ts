@@ -40,8 +40,8 @@ export class Attempts {
   afterFailure({ request, body, status }: Exchange, failure: ChannelFailure): Channel | undefined {
     const { upstream, target } = this;
     const { reason, wasSent, wasStale } = failure;
-    // The channel could not express the request, which is no fault of the target.
-    if (reason === 'malformed_request') return undefined;
+    // Neither is the target's fault, and another target would fare no better.
+    if (reason === 'malformed_request' || reason === 'out_of_descriptors') return undefined;
     if (!wasStale) upstream.noteFailure(target, wasSent ? 'failing' : 'down');
     const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     // A slow answer has used up the client's time, and is likely to be as slow elsewhere.

@@ -5,6 +5,7 @@ import type { TLSSocket } from 'node:tls';
 import type { Refusal } from '../exchange/refusals.ts';
 import { isTls } from '../io/raw-socket.ts';
 import { keepReadsInOrder, type ReadListener, readInto } from '../io/reads.ts';
+import { isDescriptorShortage } from '../io/shortage.ts';
 import { clientOptions } from '../tls/client.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { type Endpoint, hostOf, isHttps, portOf } from './endpoint.ts';
@@ -50,7 +51,9 @@ export function onceConnected(socket: Socket, listener: () => void): void {
   socket.once(isTls(socket) ? 'secureConnect' : 'connect', listener);
 }
 
-export function connectFailure({ code = '', syscall }: NodeJS.ErrnoException): Refusal {
+export function connectFailure(error: NodeJS.ErrnoException): Refusal {
+  const { code = '', syscall } = error;
+  if (isDescriptorShortage(error)) return 'out_of_descriptors';
   if (syscall === 'getaddrinfo') return 'upstream_unresolved';
   if (code === 'ETIMEDOUT') return 'upstream_connect_timeout';
   // OpenSSL's verdicts on a chain, and Node's on a name.
