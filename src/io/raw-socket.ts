@@ -67,3 +67,17 @@ export function writeNow(descriptor: number, text: string, bytes: Buffer | undef
     return 0;
   }
 }
+
+/**
+ * For a socket that has reported its end and is still open for writing. A reset reads like a FIN once a
+ * write has taken the error, or when it comes along with the last bytes. An empty write fails only after a reset.
+ */
+export function wasReset(socket: Socket): boolean {
+  const descriptor = descriptorOf(socket);
+  try {
+    if (descriptor >= 0) writeSync(descriptor, '');
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'EAGAIN';
+  }
+}

@@ -9,6 +9,7 @@ import type { ProtocolError } from '../http1/protocol-error.ts';
 import { type ResponseListener, ResponseParser } from '../http1/response-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
+import { wasReset } from '../io/raw-socket.ts';
 import { wireFor } from '../io/tls-wire.ts';
 import type { Wire, WireListener } from '../io/wire.ts';
 import type { Fields } from '../message/fields.ts';
@@ -37,6 +38,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   private isReused = false;
   private sendsAtStart = 0;
   private hasAnswered = false;
+  private status = 0;
   private keepAlive = false;
   private isPaused = false;
   /** How long the server says that it keeps an idle connection, less a margin. */
@@ -120,6 +122,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   onHead(head: ResponseHead, keepAlive: boolean): void {
     if (this.hintedIdleTimeout === Infinity)
       this.hintedIdleTimeout = idleTimeoutFrom(this.parser.keepAliveHint);
+    this.status = head.status;
     this.keepAlive = keepAlive && this.hintedIdleTimeout > 0;
     if (head.status === 101 && this.state === 'sent') this.state = 'tunnel';
     this.listener?.onHead(head);
@@ -172,8 +175,13 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   private onUpstreamFin(): void {
-    if (this.parser.endsAtClose) this.parser.finish();
+    if (this.parser.endsAtClose && !this.mayBeTruncated) this.parser.finish();
     this.fail('upstream_closed');
+  }
+
+  /** RFC 9112 §8: a reset completes no body. An error page is let off, as refusing an upload often ends in one. */
+  private get mayBeTruncated(): boolean {
+    return this.status >= 200 && this.status < 400 && wasReset(this.socket);
   }
 
   private fail(reason: Refusal): void {
