@@ -10,9 +10,7 @@ import type { Config } from './schema.ts';
 import { parseSource } from './source.ts';
 import { fold } from './spelling.ts';
 import { isMap } from './tidy.ts';
-
-const MAX_DEPTH = 32;
-const MAX_VALUES = 200_000;
+import { MAX_DEPTH, TOO_DEEP } from './yaml-bounds.ts';
 
 /** Reads YAML or JSON. Throws a ConfigError that lists every problem in the order of the file. */
 export async function loadConfigFile(file: string, environment: Environment = process.env): Promise<Config> {
@@ -48,13 +46,10 @@ function folded(step: PropertyKey): string {
   return fold(String(step));
 }
 
-/** Copies `data` with its text values changed. Aliases can make a small file endless, so the walk is bounded. */
+/** Copies `data` with its text values changed. */
 function mapText(file: string, data: unknown, change: (text: string, path: KeyPath) => string): unknown {
-  let values = 0;
   const copy = (value: unknown, path: KeyPath): unknown => {
-    if (path.length > MAX_DEPTH)
-      throw ConfigError.inFile(file, `nested too deeply (over ${MAX_DEPTH} levels)`);
-    if (++values > MAX_VALUES) throw ConfigError.inFile(file, `more than ${MAX_VALUES} values`);
+    if (path.length > MAX_DEPTH) throw ConfigError.inFile(file, TOO_DEEP);
     if (typeof value === 'string') return change(value, path);
     if (Array.isArray(value)) return value.map((item, index) => copy(item, [...path, index]));
     if (!isMap(value)) return value;

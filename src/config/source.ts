@@ -1,12 +1,11 @@
 // Parses YAML, of which JSON is a subset, and remembers the line that each key came from.
 
-import type { Document, YAMLError, YAMLMap } from 'yaml';
-import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
+import type { Document, Pair, YAMLError, YAMLMap } from 'yaml';
+import { Composer, isMap, isNode, isScalar, isSeq, LineCounter, visit } from 'yaml';
 import { ConfigError, type KeyPath, type Problem } from './config-error.ts';
 import { refusePastedText } from './pasted-text.ts';
 import { fold } from './spelling.ts';
-
-const MAX_ALIASES = 1000;
+import { boundedTokens, expandAliases } from './yaml-bounds.ts';
 
 export interface Source {
   data: unknown;
@@ -33,44 +32,54 @@ export function parseSources(file: string, text: string): Source[] {
   const lineCounter = new LineCounter();
   const lineAt: LineAt = (offset) => lineCounter.linePos(offset).line;
 
-  const documents = parseAllDocuments(text, {
-    lineCounter,
+  const composer = new Composer({
     merge: true,
-    prettyErrors: false,
     stringKeys: true,
     uniqueKeys: false, // found below instead, in linear time and by name
   });
+  // Errors belong to a document, so one is asked for even if the text holds none.
+  const documents = [...composer.compose(boundedTokens(file, text, lineCounter), true, text.length)];
   refuseBadSyntax(file, documents, lines, lineAt);
-  return documents
-    .filter(({ contents }) => !isScalar(contents) || contents.value !== null)
-    .map((document) => toSource(file, document, lines, lineAt));
+  const filled = documents.filter(
+    ({ contents }) => (isScalar(contents) ? contents.value : contents) !== null,
+  );
+  const problems = filled.map((document) => inspect(file, document, lines, lineAt));
+  expandAliases(file, filled, lineCounter);
+  return filled.map((document, index) => ({
+    data: toData(file, document),
+    firstLine: lineAt(document.range[0]),
+    problems: problems[index]!,
+    lineOf: (path) => lineOfNode(findNode(document, path), lineAt),
+  }));
 }
 
-function toSource(file: string, document: Document.Parsed, lines: string[], lineAt: LineAt): Source {
-  const lineOfNode = (node: unknown): number | undefined =>
-    isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
+function lineOfNode(node: unknown, lineAt: LineAt): number | undefined {
+  return isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
+}
+
+/** Finds repeated keys and pasted text, and keeps numbers as they were typed. */
+function inspect(file: string, document: Document, lines: string[], lineAt: LineAt): Problem[] {
   const problems: Problem[] = [];
   const unquotedLines = new Set<number>();
   visit(document, {
     Map(_, map) {
       for (const key of repeatedKeys(map)) {
-        problems.push({ path: [String(key)], line: lineOfNode(key), message: 'this key is given twice' });
+        problems.push({
+          path: [String(key)],
+          line: lineOfNode(key, lineAt),
+          message: 'this key is given twice',
+        });
       }
     },
     Scalar(_, scalar) {
-      if (scalar.type === 'PLAIN') unquotedLines.add(lineOfNode(scalar)!);
+      if (scalar.type === 'PLAIN') unquotedLines.add(lineOfNode(scalar, lineAt)!);
       // `body: 1.10` must not become "1.1". The schema reads numbers from text where it wants them.
       const isTyped = typeof scalar.value === 'number' || typeof scalar.value === 'boolean';
       if (isTyped && String(scalar.value) !== scalar.source) scalar.value = scalar.source;
     },
   });
   refusePastedText(file, lines, unquotedLines);
-  return {
-    data: toData(file, document, lineAt),
-    firstLine: lineAt(document.range[0]),
-    problems,
-    lineOf: (path) => lineOfNode(findNode(document, path)),
-  };
+  return problems;
 }
 
 function refuseBadSyntax(file: string, documents: Document[], lines: string[], lineAt: LineAt): void {
@@ -90,23 +99,15 @@ function refuseBadSyntax(file: string, documents: Document[], lines: string[], l
   );
 }
 
-function toData(file: string, document: Document, lineAt: LineAt): unknown {
+function toData(file: string, document: Document): unknown {
   try {
-    return document.toJS({ maxAliasCount: MAX_ALIASES });
+    return document.toJS();
   } catch (error) {
-    const { message } = error as Error;
-    let line: number | undefined;
-    visit(document, {
-      Alias(_, { source, range }) {
-        if (range && message.endsWith(`: ${source}`)) line ??= lineAt(range[0]);
-      },
-    });
-    throw ConfigError.inFile(file, `cannot expand the YAML aliases: ${withoutExcerpt(message)}`, line);
+    throw ConfigError.inFile(file, `not valid YAML or JSON: ${withoutExcerpt((error as Error).message)}`);
   }
 }
 
-function explain({ code, message }: YAMLError, line: string): string {
-  if (code === 'RESOURCE_EXHAUSTION') return 'nested too deeply';
+function explain({ message }: YAMLError, line: string): string {
   if (/[[{][^"']*\$\{/.test(line.slice(0, 1000)))
     return 'inside [ ] or { }, a variable needs quotes around it';
   return `not valid YAML or JSON: ${withoutExcerpt(message)}`;
@@ -126,18 +127,26 @@ function findNode(document: Document, path: KeyPath): unknown {
   let found: unknown;
   let node: unknown = document.contents;
   for (const step of path) {
-    if (isAlias(node)) node = node.resolve(document);
     if (isSeq(node) && typeof step === 'number') {
       node = node.items[step];
       found = node ?? found;
     } else if (isMap(node)) {
-      const pair =
-        node.items.find(({ key }) => String(key) === step) ??
-        node.items.find(({ key }) => fold(String(key)) === fold(String(step)));
+      const pair = findPair(node, String(step));
       if (!pair) break;
       found = pair.key;
       node = pair.value;
     }
   }
   return found;
+}
+
+/** A map may have a problem at every key, so a search through it for each would take too long. */
+const indexes = new WeakMap<YAMLMap, Record<'exact' | 'folded', Map<string, Pair>>>();
+
+function findPair(map: YAMLMap, name: string): Pair | undefined {
+  const by = (spell: (key: string) => string): Map<string, Pair> =>
+    new Map(map.items.map((pair) => [spell(String(pair.key)), pair] as const).reverse());
+  const index = indexes.get(map) ?? { exact: by(String), folded: by(fold) };
+  indexes.set(map, index);
+  return index.exact.get(name) ?? index.folded.get(fold(name));
 }

@@ -120,7 +120,15 @@ test.each([
   ['a default as the shell writes it', withBody('${A:-b}'), 'with no dash'],
   ['a huge file', '#'.repeat(1024 ** 2 + 1), 'larger than 1 MB'],
   ['deep nesting', `a: ${'['.repeat(50)}${']'.repeat(50)}`, 'nested too deeply'],
-  ['very deep nesting', `a: ${'['.repeat(20_000)}${']'.repeat(20_000)}`, 'nested too deeply'],
+  ['very deep nesting', `a: ${'['.repeat(500_000)}${']'.repeat(500_000)}`, 'nested too deeply'],
+  ['lists in lists without end', '- '.repeat(500_000), ':1: nested too deeply'],
+  ['nothing but stray brackets', ']'.repeat(1_000_000), ':1: not valid YAML or JSON'],
+  ['an alias with no anchor', 'pollers: 1\nlog: *quiet', ':2: cannot expand the YAML aliases'],
+  [
+    'a wide map merged many times',
+    `a: &a {${'k: 1,'.repeat(1000)}}\nb: [${'{<<: *a},'.repeat(900)}]`,
+    ':2: cannot expand the YAML aliases',
+  ],
   ['an alias of itself', 'a: &a [*a]', 'nested too deeply'],
   ['aliases that multiply', `a0: &a0 [x]\n${aliasBomb}`, 'cannot expand the YAML aliases'],
 ])('refuses %s', async (_, content, message) => {

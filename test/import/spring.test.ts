@@ -97,7 +97,7 @@ describe('values', () => {
   });
 
   test('refuses aliases that never end', async () => {
-    await expect(yaml('server: &a\n  again: *a')).rejects.toThrow('nested over');
+    await expect(yaml('server: &a\n  again: *a')).rejects.toThrow('nested too deeply');
   });
 });
 

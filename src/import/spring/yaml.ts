@@ -3,23 +3,18 @@
 import { ConfigError, dottedKey, type KeyPath } from '../../config/config-error.ts';
 import { parseSources, type Source } from '../../config/source.ts';
 import { isMap } from '../../config/tidy.ts';
+import { MAX_DEPTH, TOO_DEEP } from '../../config/yaml-bounds.ts';
 import { problemAt } from '../notes.ts';
 import type { Setting } from '../settings.ts';
 
-const MAX_DEPTH = 32;
-const MAX_VALUES = 200_000;
 /** Maven's `@name@` and Helm's `{{ name }}` are not YAML until they have been replaced. */
 const UNQUOTED_BUILD_TOKEN = /(?<=^[ \t]{0,200}(?:[\w.-]{1,200}:|-)[ \t]{1,80})(?:@[\w.-]+@|\{\{).*/gm;
 
 export function parseYaml(file: string, text: string): Setting[][] {
   const sources = parseSources(file, text.replace(UNQUOTED_BUILD_TOKEN, "'@build@'"));
-  // Aliases can make a small file endless.
-  let values = 0;
 
   function* flatten(source: Source, value: unknown, path: KeyPath): Generator<Setting> {
-    if (path.length > MAX_DEPTH || ++values > MAX_VALUES) {
-      throw ConfigError.inFile(file, `nested over ${MAX_DEPTH} levels deep, or over ${MAX_VALUES} values`);
-    }
+    if (path.length > MAX_DEPTH) throw ConfigError.inFile(file, TOO_DEEP);
     if (Array.isArray(value) || isMap(value)) {
       const entries = Array.isArray(value) ? value.entries() : Object.entries(value);
       for (const [step, item] of entries) yield* flatten(source, item, [...path, step]);
