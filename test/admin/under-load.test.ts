@@ -3,6 +3,7 @@ import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { expectMetric, POLLER_COUNTS, SPREAD } from '../limits/rig.ts';
 import { proxyTo } from '../support/config.ts';
+import { seeded } from '../support/seeded.ts';
 import { startUpstream } from '../support/upstream.ts';
 import { startFromFile } from './rig.ts';
 
@@ -14,14 +15,6 @@ const GAUGES = [
   'weir_connector_connections',
   'weir_connector_accept_queue_depth',
 ];
-
-function seeded(seed: number) {
-  let state = seed;
-  return <Choice>(...choices: Choice[]): Choice => {
-    state = (state * 48_271) % 2_147_483_647;
-    return choices[state % choices.length];
-  };
-}
 
 test('1,000 random tunings and 100 reloads under load lose no request', { timeout: 180_000 }, async () => {
   const echo = () => startUpstream((request, response) => setTimeout(() => response.end(request.url), 2));
