@@ -37,7 +37,8 @@ export async function startGateway(
   config: ConfigInput | Config,
   { configFile }: GatewayOptions = {},
 ): Promise<Gateway> {
-  const lifecycle = new Lifecycle(parseConfig(config));
+  // What the loader returns has been checked, and checking many routes again would slow the start.
+  const lifecycle = new Lifecycle(origins.has(config) ? (config as Config) : parseConfig(config));
   try {
     const store = await openStore(lifecycle.config.admin, lifecycle.log);
     const control = new Control(lifecycle, store, configFile, origins.get(config));

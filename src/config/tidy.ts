@@ -9,6 +9,8 @@ import { fold, suggest } from './spelling.ts';
 export type Schema = z.core.$ZodType;
 type Entries = Record<string, unknown>;
 
+const BOOLEAN_TEXT = z.stringbool();
+
 /** Unknown and repeated keys are left out of the result and added to `problems`. */
 export function tidy(wrapped: Schema, value: unknown, problems: Problem[], path: KeyPath = []): unknown {
   const schema = unwrap(wrapped);
@@ -76,7 +78,7 @@ function tidyScalar(schema: Schema, value: unknown): unknown {
   if (typeof value !== 'string' && typeof value !== 'number' && typeof value !== 'boolean') return value;
   const text = String(value);
   if (schema instanceof z.ZodString) return text;
-  if (schema instanceof z.ZodBoolean) return z.stringbool().safeParse(text.trim()).data ?? value;
+  if (schema instanceof z.ZodBoolean) return BOOLEAN_TEXT.safeParse(text.trim()).data ?? value;
   if (schema instanceof z.ZodNumber) {
     const number = readWholeNumber(text);
     return Number.isNaN(number) ? value : number;
