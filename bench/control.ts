@@ -1,6 +1,7 @@
 // npm run bench:control: how quickly the admin server answers while the data plane uses all of its CPU.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cpuSeconds } from './accounting.ts';
+import { tuneThreads } from './admin.ts';
 import { benchCommand, positiveInteger, run } from './command.ts';
 import { chooseCores } from './cores.ts';
 import { weir } from './peers/weir.ts';
@@ -23,12 +24,7 @@ const { seconds, nodeFlags }: { seconds: number; nodeFlags: string[] } = benchCo
 
 const calls: Record<string, (admin: string, turn: number) => Promise<Response>> = {
   'GET /healthz': (admin) => fetch(`${admin}/healthz`),
-  'PATCH /v1/limits': (admin, turn) =>
-    fetch(`${admin}/v1/limits`, {
-      method: 'PATCH',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify({ executor: { maxThreads: 200 + (turn % 100) } }),
-    }),
+  'PATCH /v1/limits': (admin, turn) => tuneThreads(admin, 200 + (turn % 100)),
 };
 
 async function timeCalls(admin: string, duration: number): Promise<Map<string, number[]>> {

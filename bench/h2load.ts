@@ -1,4 +1,4 @@
-// Drives HTTP/2 load with h2load.
+// Drives the loads that wrk cannot: HTTP/2, and a fixed rate.
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -8,22 +8,37 @@ import { writeScratch } from './scratch.ts';
 import { spawnPinned } from './service.ts';
 import type { Load, LoadResult } from './wrk.ts';
 
-const SUMMARY: RegExp = /(\d+) succeeded, (\d+) failed/;
+const SUMMARY: RegExp = /finished in ([\d.]+)(m?s),.*?(\d+) succeeded, (\d+) failed/s;
+
+/** At high rates h2load releases each connection's requests this often. */
+const TICK_MS: number = 10;
+
+/** Connections open a millisecond apart in groups, or all would send at the same instant of each tick. */
+function fixedRate(perSecond: number, { connections, seconds }: Load): string[] {
+  return [
+    '--h1',
+    `--rps=${perSecond / connections}`,
+    `--requests=${Math.round(perSecond * seconds)}`,
+    `--rate=${Math.ceil(connections / TICK_MS)}`,
+    '--rate-period=1ms',
+  ];
+}
 
 export async function runH2load(url: string, load: Load): Promise<LoadResult> {
-  const { core, connections, streams, seconds } = load;
+  const { core, connections, streams = 1, seconds, perSecond } = load;
   const log: string = writeScratch('h2load.log', '');
-  const flags: string[] = [`-c${connections}`, `-m${streams}`, `-D${seconds}`, `--log-file=${log}`];
+  const flags: string[] = [`-c${connections}`, `-m${streams}`, `--log-file=${log}`];
+  flags.push(...(perSecond ? fixedRate(perSecond, load) : [`-D${seconds}`]));
   const h2load: ChildProcess = spawnPinned(core, ['h2load', ...flags, url], 'pipe');
   const [output, [code]] = await Promise.all([text(h2load.stdout!), once(h2load, 'exit')]);
-  const [, succeeded, failed] = SUMMARY.exec(output) ?? [];
+  const [, elapsed, unit, succeeded, failed] = SUMMARY.exec(output) ?? [];
   if (code !== 0 || !succeeded) throw new Error(`h2load failed on ${url} with exit code ${code}`);
   // Each line holds a request's start, status and microseconds.
   const lines: string[] = readFileSync(log, 'utf8').trimEnd().split('\n');
   const latencies: number[] = lines.map((line) => Number(line.split('\t')[2]) / 1000);
   return {
     requests: Number(succeeded),
-    seconds,
+    seconds: Number(elapsed) / (unit === 'ms' ? 1000 : 1),
     p50: percentile(latencies, 0.5),
     p99: percentile(latencies, 0.99),
     errors: { failed: Number(failed) },

@@ -14,7 +14,7 @@ export interface Sample {
 
 /** Rejects unless every request succeeded. */
 export async function measure(name: string, peer: Service, path: string, load: Load): Promise<Sample> {
-  const runLoad: typeof runWrk = load.streams ? runH2load : runWrk;
+  const runLoad: typeof runWrk = load.streams || load.perSecond ? runH2load : runWrk;
   const cpuBefore: number = cpuSeconds(peer.pid);
   const { requests, seconds, p50, p99, errors } = await runLoad(peer.url + path, load);
   const cpu: number = cpuSeconds(peer.pid) - cpuBefore;

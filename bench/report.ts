@@ -53,7 +53,7 @@ export function table(titles: string[], rows: string[][]): string {
   return [titles, rule, ...rows].map((row) => `| ${row.map(pad).join(' | ')} |`).join('\n');
 }
 
-function median(values: number[]): number {
+export function median(values: number[]): number {
   const sorted: number[] = values.toSorted((a, b) => a - b);
   const middle: number = (sorted.length - 1) / 2;
   return (sorted[Math.floor(middle)]! + sorted[Math.ceil(middle)]!) / 2;

@@ -5,6 +5,12 @@ export interface Scenario {
   path: string;
   contentType: string;
   body: string;
+  /** POST this. */
+  upload?: string;
+  /** Each request comes on a connection of its own. */
+  newConnections?: boolean;
+  /** Every peer gets the same fixed rate: this share of the most that the baseline can serve. */
+  loadShare?: number;
   /** Use HTTP/2, with this many requests at once on each connection. */
   streams?: number;
   /** Between the load and the proxy. The upstream is always plain. */
@@ -28,6 +34,14 @@ const plain: Record<'small' | 'large', Scenario> = {
 
 export const scenarios: Record<string, Scenario> = {
   ...plain,
+  post: { ...plain.small, title: '1 KB POST', path: '/post', upload: 'x'.repeat(1024) },
+  connect: {
+    ...plain.small,
+    title: 'A new connection for each request',
+    path: '/connect',
+    newConnections: true,
+  },
+  'half-load': { ...plain.small, title: 'Small JSON at half load', path: '/half-load', loadShare: 0.5 },
   tls: { ...plain.small, title: 'Small JSON over TLS', path: '/tls', tls: true },
   'tls-large': { ...plain.large, title: '100 KB over TLS', path: '/tls-large', tls: true },
   http2: { ...plain.small, title: 'Small JSON over HTTP/2 and TLS', path: '/http2', tls: true, streams: 16 },

@@ -1,4 +1,4 @@
-// Runs a server as a child process, pinned to one core, and makes sure that it does not outlive the benchmark.
+// Runs a server as a child process, pinned to its cores, and makes sure that it does not outlive the benchmark.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
@@ -22,10 +22,14 @@ process.on('exit', () => {
   for (const child of children) child.kill();
 });
 
-export function spawnPinned(core: number, command: string[], stdout: 'pipe' | 'ignore'): ChildProcess {
+export function spawnPinned(
+  cores: number | number[],
+  command: string[],
+  stdout: 'pipe' | 'ignore',
+): ChildProcess {
   // Debian puts nginx and HAProxy outside an ordinary user's PATH.
   const env: NodeJS.ProcessEnv = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
-  const child: ChildProcess = spawn('taskset', ['--cpu-list', String(core), ...command], {
+  const child: ChildProcess = spawn('taskset', ['--cpu-list', String(cores), ...command], {
     env,
     stdio: ['ignore', stdout, 'inherit'],
   });
@@ -33,9 +37,13 @@ export function spawnPinned(core: number, command: string[], stdout: 'pipe' | 'i
   return child.once('exit', () => children.delete(child));
 }
 
-export async function startService(name: string, core: number, command: Command): Promise<Service> {
+export async function startService(
+  name: string,
+  cores: number | number[],
+  command: Command,
+): Promise<Service> {
   const port: number = await freePort();
-  const child: ChildProcess = spawnPinned(core, command(port), 'ignore');
+  const child: ChildProcess = spawnPinned(cores, command(port), 'ignore');
   await once(child, 'spawn');
   const exited: Promise<unknown> = once(child, 'exit');
   const deadline: number = Date.now() + START_TIMEOUT_MS;

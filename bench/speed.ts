@@ -3,7 +3,7 @@ import { type Certificate, makeCertificate } from './certificate.ts';
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { measure, type Sample } from './measure.ts';
-import { BASELINE, DEFAULT_PEERS, peers, servesTls } from './peers/index.ts';
+import { BASELINE, DEFAULT_PEERS, peers, servesTls, usesBothCores } from './peers/index.ts';
 import { comparison, count, machine } from './report.ts';
 import { type Scenario, scenarios } from './scenarios.ts';
 import { type Service, startService } from './service.ts';
@@ -52,18 +52,31 @@ async function compare(scenario: Scenario, proxies: Map<string, Service>, load: 
     // No peer always goes first.
     order.push(order.shift()!);
   }
-  return `### ${scenario.title}\n\n${comparison(samples, BASELINE)}`;
+  const rate: string = load.perSecond ? `, ${count(load.perSecond)} requests a second` : '';
+  return `### ${scenario.title}${rate}\n\n${comparison(samples, BASELINE)}`;
+}
+
+async function fixedRate(
+  { path, loadShare }: Scenario,
+  proxies: Map<string, Service>,
+  load: Load,
+): Promise<number | undefined> {
+  if (!loadShare) return undefined;
+  const baseline: Service | undefined = proxies.get(BASELINE);
+  if (!baseline) throw new Error(`The rate for ${path} is a share of ${BASELINE}'s, so add that to --peers`);
+  return loadShare * (await measure(BASELINE, baseline, path, load)).perSecond;
 }
 
 async function startProxies(
-  core: number,
+  cores: Cores,
   upstream: Service,
   jobs: Scenario[],
   tls?: Certificate,
 ): Promise<Map<string, Service>> {
   const proxies: Map<string, Service> = new Map();
   for (const name of options.peers.filter((peer) => !tls || servesTls(peer))) {
-    const proxy: Service = await startService(name, core, (port) =>
+    const allowed: number[] = usesBothCores(name) ? [cores.load, cores.proxy] : [cores.proxy];
+    const proxy: Service = await startService(name, allowed, (port) =>
       peers[name]!({ port, tls, upstream: new URL(upstream.url), nodeFlags: options.nodeFlags }),
     );
     if (tls) proxy.url = proxy.url.replace('http:', 'https:');
@@ -81,16 +94,19 @@ await run(async () => {
   const report: string[] = [`${machine()}. ${connections} connections; medians of ${rounds} × ${seconds} s.`];
   for (const [isTls, jobs] of Map.groupBy(chosen, ({ tls }) => tls)) {
     const tls: Certificate | undefined = isTls ? await makeCertificate() : undefined;
-    const proxies: Map<string, Service> = await startProxies(cores.proxy, upstream, jobs, tls);
+    const proxies: Map<string, Service> = await startProxies(cores, upstream, jobs, tls);
     for (const scenario of jobs) {
       // As many requests at once in every scenario, so HTTP/2 gets fewer connections.
-      const { streams } = scenario;
+      const { streams, upload, newConnections } = scenario;
       const load: Load = {
         core: cores.load,
         connections: Math.ceil(connections / (streams ?? 1)),
         streams,
         seconds,
+        upload,
+        newConnections,
       };
+      load.perSecond = await fixedRate(scenario, proxies, load);
       report.push(await compare(scenario, proxies, load));
     }
     await Promise.all([...proxies.values()].map((proxy) => proxy.stop()));

@@ -1,3 +1,11 @@
+-- An argument after the URL is a body to POST.
+function init(args)
+  if args[1] then
+    wrk.method = "POST"
+    wrk.body = args[1]
+  end
+end
+
 -- Prints wrk's totals as one line of JSON. There is no hook per response, which would slow wrk down.
 function done(summary, latency)
   local errors = summary.errors

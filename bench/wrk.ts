@@ -13,6 +13,12 @@ export interface Load {
   /** Requests at once on each connection, over HTTP/2. */
   streams?: number;
   seconds: number;
+  /** POST this. */
+  upload?: string;
+  /** Ask the peer to close each connection after its response. */
+  newConnections?: boolean;
+  /** A fixed rate in all, over HTTP/1.1. Without it, the load is as much as the peer takes. */
+  perSecond?: number;
 }
 
 export interface LoadResult {
@@ -25,8 +31,12 @@ export interface LoadResult {
   errors: Record<string, number>;
 }
 
-export async function runWrk(url: string, { core, connections, seconds }: Load): Promise<LoadResult> {
-  const command: string[] = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--script', SCRIPT, url];
+export async function runWrk(url: string, load: Load): Promise<LoadResult> {
+  const { core, connections, seconds, upload, newConnections } = load;
+  const command: string[] = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--script', SCRIPT];
+  if (newConnections) command.push('--header', 'Connection: close');
+  command.push(url);
+  if (upload) command.push('--', upload);
   const wrk: ChildProcess = spawnPinned(core, command, 'pipe');
   const [output, [code]] = await Promise.all([text(wrk.stdout!), once(wrk, 'exit')]);
   if (code !== 0) throw new Error(`wrk failed on ${url} with exit code ${code}`);

@@ -1,4 +1,5 @@
 // HAProxy with one thread, sharing its upstream connections between clients as the others do.
+// Its buffers keep their default size: at 128 KB it serves half as many requests, small and large alike.
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';
 import type { Peer } from './peer.ts';

@@ -3,7 +3,7 @@ import { fastify } from './fastify.ts';
 import { haproxy } from './haproxy.ts';
 import { LARGE_BUFFERS, nginx } from './nginx.ts';
 import type { Peer } from './peer.ts';
-import { tracedWeir, weir } from './weir.ts';
+import { manyRoutes, tracedWeir, weir } from './weir.ts';
 
 const compared: Record<string, Peer> = {
   weir: weir(),
@@ -18,12 +18,18 @@ export const peers: Record<string, Peer> = {
   // Like every peer's, its standard output is /dev/null.
   'weir-log': weir({ log: { access: true } }),
   'weir-traced': tracedWeir,
+  'weir-routes': weir({ routes: manyRoutes(1000) }),
+  'haproxy-splice': haproxy({ proxy: 'option splice-response' }),
+  'weir-2': weir({ pollers: 2 }),
 };
 
 export const DEFAULT_PEERS: string[] = Object.keys(compared);
 
 /** The peer that the others' figures are divided by. */
 export const BASELINE: string = 'nginx';
+
+/** Its second poller competes with the load and the upstream for their core. */
+export const usesBothCores = (name: string): boolean => name === 'weir-2';
 
 /** The others sit out the scenarios over TLS. */
 export const servesTls = (name: string): boolean => /^(weir|nginx)/.test(name);

@@ -1,9 +1,10 @@
 // Weir as it is built, with one poller. Its metrics are always on.
 import { fileURLToPath } from 'node:url';
 import type { ConfigInput } from '../../src/config/schema.ts';
+import { scenarios } from '../scenarios.ts';
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';
-import { TRACES_PATH } from '../upstream.ts';
+import { ECHO_PATH, TRACES_PATH } from '../upstream.ts';
 import type { Peer } from './peer.ts';
 
 const MAIN: string = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
@@ -23,6 +24,15 @@ export function weir(variant: ConfigInput = {}): Peer {
     const file: string = writeScratch(`weir-${port}.json`, JSON.stringify(config));
     return [process.execPath, ...nodeFlags, MAIN, 'start', '--config', file];
   };
+}
+
+/** One route for each scenario's path, which the load takes, and as many others beside them as make `total`. */
+export function manyRoutes(total: number): ConfigInput['routes'] {
+  const paths: string[] = [ECHO_PATH, ...Object.values(scenarios).map(({ path }) => path)];
+  const others: string[] = Array.from({ length: total - paths.length }, (_, i) => `/service-${i}/api`);
+  return Object.fromEntries(
+    [...others, ...paths].map((path, i) => [`route-${i}`, { path, upstream: 'app' }]),
+  );
 }
 
 /** Samples 1% of requests. The upstream, on the load's core, takes the spans and discards them. */

@@ -1,0 +1,21 @@
+// The admin API's calls that the benchmarks make.
+
+export function tuneThreads(admin: string, maxThreads: number): Promise<Response> {
+  return fetch(`${admin}/v1/limits`, {
+    method: 'PATCH',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ executor: { maxThreads } }),
+  });
+}
+
+export function reload(admin: string): Promise<Response> {
+  return fetch(`${admin}/v1/reload`, { method: 'POST' });
+}
+
+/** Resolves with the body of a success. */
+export async function succeed(call: Promise<Response>): Promise<string> {
+  const response: Response = await call;
+  const body: string = await response.text();
+  if (!response.ok) throw new Error(`${response.url} answered ${response.status}: ${body}`);
+  return body;
+}
