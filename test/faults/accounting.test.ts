@@ -37,8 +37,12 @@ test(`a random mix of faults and changes, seed ${SEED}`, { timeout: 30_000 + ROU
       connectors: { http: empty, mixed: empty },
       upstreams: { app: idle, h2: idle },
     });
+  // No gauge shows an upstream's permits, but its demand grows for as long as one is held.
+  const demand = () => Object.values(gateway.status().upstreams).map(({ demandSeconds }) => demandSeconds);
+  const demandAtRest = demand();
   await expect.poll(openSockets).toBe(socketsAtRest);
   expect(await gateway.admin.get('/v1/requests')).toEqual({ requests: [] });
+  expect(demand()).toEqual(demandAtRest);
 
   // The counters agree with the log.
   const page = await textAt(`${gateway.addresses.admin.url}/metrics`);
