@@ -81,3 +81,12 @@ export function wasReset(socket: Socket): boolean {
     return (error as NodeJS.ErrnoException).code !== 'EAGAIN';
   }
 }
+
+/** As `writeNow`, for `bytes[start, end)`. */
+export function writeRange(descriptor: number, bytes: Buffer, start: number, end: number): number {
+  try {
+    return writeSync(descriptor, bytes, start, end - start, null);
+  } catch {
+    return 0;
+  }
+}

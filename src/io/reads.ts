@@ -15,6 +15,7 @@ const SMALL_READ = 4096;
 /** The kernel fills the first READ_SIZE bytes. Small reads are set aside in the rest. */
 const memory: Buffer = Buffer.allocUnsafeSlow(2 * READ_SIZE);
 const readBuffer: Buffer = memory.subarray(0, READ_SIZE);
+const words = new Int32Array(memory.buffer);
 let pending: { listener: ReadListener; start: number; end: number }[] = [];
 let free = READ_SIZE;
 
@@ -28,9 +29,8 @@ export function readInto(listener: ReadListener): OnReadOpts {
         deliverPending();
         listener(memory, 0, length);
       } else {
-        memory.copyWithin(free, 0, length);
         if (pending.push({ listener, start: free, end: free + length }) === 1) atTurnEnd(delivery);
-        free += length;
+        setAside(length);
       }
       return true;
     },
@@ -40,6 +40,14 @@ export function readInto(listener: ReadListener): OnReadOpts {
 /** Call before adding other listeners, so that they hear of the socket's end only after its last bytes. */
 export function keepReadsInOrder(socket: Socket): Socket {
   return socket.on('end', deliverPending).on('error', deliverPending);
+}
+
+/** A loop, since `copyWithin` is a call into C++ that costs a few percent right after a system call. */
+function setAside(length: number): void {
+  const count = (length + 3) >> 2;
+  const first = free >> 2;
+  for (let word = 0; word < count; word++) words[first + word] = words[word]!;
+  free += count << 2;
 }
 
 function deliverPending(): void {

@@ -3,7 +3,7 @@
 
 import type { Socket } from 'node:net';
 import { now } from './clock.ts';
-import { isTls } from './raw-socket.ts';
+import { isTls, NO_DESCRIPTOR } from './raw-socket.ts';
 import { Wire, type WireListener } from './wire.ts';
 
 /** More than one read brings, so that a single large chunk pauses nobody. */
@@ -15,6 +15,11 @@ export function wireFor(socket: Socket, listener: WireListener): Wire {
 
 class TlsWire extends Wire {
   private progressAt = 0;
+
+  /** The descriptor would carry plain text. */
+  override get directDescriptor(): number {
+    return NO_DESCRIPTOR;
+  }
 
   override get waitingSince(): number {
     return this.socket.writableLength > 0 ? this.progressAt : 0;

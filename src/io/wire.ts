@@ -43,6 +43,12 @@ export class Wire implements Sender {
     return this.joined !== '';
   }
 
+  /** Bytes must not overtake those that wait in the socket. */
+  get directDescriptor(): number {
+    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(this.socket);
+    return this.isCongested ? NO_DESCRIPTOR : this.descriptor;
+  }
+
   write(chunk: Chunk): boolean {
     if (typeof chunk !== 'string') {
       this.send(chunk);
@@ -62,7 +68,13 @@ export class Wire implements Sender {
     const { joined } = this;
     this.joined = '';
     this.isScheduled = false;
+    if (joined === '' || !this.socket.writable) return '';
+    this.sends++;
     return joined;
+  }
+
+  sendRest(bytes: Buffer): void {
+    this.transmit('', bytes);
   }
 
   /** Sends what is left, then a FIN. */
@@ -76,7 +88,7 @@ export class Wire implements Sender {
   }
 
   /** Sends the joined text, then `bytes`. */
-  send(bytes: Buffer | undefined): void {
+  private send(bytes: Buffer | undefined): void {
     const { joined } = this;
     this.joined = '';
     if (!this.socket.writable) return;
@@ -85,8 +97,8 @@ export class Wire implements Sender {
   }
 
   protected transmit(text: string, bytes: Buffer | undefined): void {
-    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(this.socket);
-    const written = this.isCongested ? 0 : writeNow(this.descriptor, text, bytes);
+    const descriptor = this.directDescriptor;
+    const written = descriptor === NO_DESCRIPTOR ? 0 : writeNow(descriptor, text, bytes);
     if (written < text.length + (bytes?.length ?? 0)) this.queue(text, bytes, written);
   }
 
