@@ -51,7 +51,11 @@ const small: Scenario = scenarios.small!;
 const wholeMilliseconds = (value: number): string => `${count(value)} ms`;
 const kilobytes = (bytes: number): string => `${(bytes / 1024).toFixed(1)} KB`;
 
-async function start(upstream: URL, variant: ConfigInput = {}): Promise<Gateway> {
+async function start(
+  upstream: URL,
+  variant: ConfigInput = {},
+  allowed: number[] = [cores.proxy],
+): Promise<Gateway> {
   const adminPort: number = await freePort();
   const admin: string = `http://${HOST}:${adminPort}`;
   const configure = (port: number, sections: ConfigInput): string[] =>
@@ -61,7 +65,7 @@ async function start(upstream: URL, variant: ConfigInput = {}): Promise<Gateway>
       ...sections,
     })({ port, upstream, nodeFlags });
   const spawnedAt: number = performance.now();
-  const service: Service = await startService('weir', cores.proxy, (port) => configure(port, variant));
+  const service: Service = await startService('weir', allowed, (port) => configure(port, variant));
   await succeed(fetch(`${admin}/readyz`));
   const since = (time: number, cpu: number): Timing => ({
     elapsedMs: performance.now() - time,
@@ -103,18 +107,27 @@ async function measureMemory(upstream: URL): Promise<Figure[]> {
 
 async function measureTimes(upstream: URL): Promise<Figure[]> {
   const many: ConfigInput = { routes: manyRoutes(ROUTES) };
-  const [starts, startsWithMany, reloads]: [Timing[], Timing[], Timing[]] = [[], [], []];
+  const [starts, startsOnTwo, startsWithMany, reloads]: [Timing[], Timing[], Timing[], Timing[]] = [
+    [],
+    [],
+    [],
+    [],
+  ];
   for (let round: number = 0; round < rounds; round++) {
     const plain: Gateway = await start(upstream);
     starts.push(plain.startTiming);
     reloads.push(await plain.reloadWith(many));
     await plain.stop();
+    const roomy: Gateway = await start(upstream, {}, [cores.load, cores.proxy]);
+    startsOnTwo.push(roomy.startTiming);
+    await roomy.stop();
     const routed: Gateway = await start(upstream, many);
     startsWithMany.push(routed.startTiming);
     await routed.stop();
   }
   return Object.entries({
     'Start to ready': starts,
+    'Start to ready, on two cores': startsOnTwo,
     [`Start to ready with ${count(ROUTES)} routes`]: startsWithMany,
     [`Reload from one route to ${count(ROUTES)}`]: reloads,
   }).map(([title, timings]) => ({
