@@ -11,8 +11,9 @@ import { ControlError } from './control-error.ts';
 import type { Tree } from './key-paths.ts';
 import { Layers, type Limits, type OverridesView, viewOf } from './layers.ts';
 import type { Lifecycle } from './lifecycle.ts';
+import { ExpiryTimer } from './overrides/expiry-timer.ts';
 import { FleetWriter } from './overrides/fleet-writer.ts';
-import { expiriesOf, type Overrides, withEdits, withoutExpired } from './overrides/overrides.ts';
+import { type Overrides, withEdits, withoutExpired } from './overrides/overrides.ts';
 import { readPatch } from './overrides/patch.ts';
 import { isShared, NOTHING_STORED, type OverrideStore, type Scope } from './overrides/store.ts';
 import { withoutRestart } from './restart.ts';
@@ -22,8 +23,6 @@ import { requireTag, tagOf, withoutLocalPart } from './versions.ts';
 
 const POLLER_PATIENCE = 5000;
 const SAVE_ATTEMPTS = 5;
-/** Expiry follows the wall clock, which may jump while a timer runs. */
-const EXPIRY_RECHECK = 1000;
 
 export interface Order {
   /** Who gave it, for the audit. */
@@ -74,6 +73,7 @@ export class Control {
   readonly reloads = { succeeded: 0, failed: 0, lastOk: true, lastSuccessAt: Date.now() };
 
   private readonly turns = new Turns();
+  private readonly expiryTimer = new ExpiryTimer(() => this.expire());
   private readonly store: OverrideStore;
   private readonly fleet: FleetWriter | undefined;
   private readonly file: ConfigFile | undefined;
@@ -84,7 +84,6 @@ export class Control {
   private localVersion = 0;
   private reloadError: string | undefined;
   private needsRestart: string[] = [];
-  private expiryTimer: NodeJS.Timeout | undefined;
 
   constructor(lifecycle: Lifecycle, store: OverrideStore, file?: string, origin?: Origin) {
     this.lifecycle = lifecycle;
@@ -117,7 +116,7 @@ export class Control {
     const unwatch = store.watch?.(() => this.inBackground(() => this.sync()));
     this.lifecycle.closeLast(async () => {
       clearInterval(watcher);
-      clearTimeout(this.expiryTimer);
+      this.expiryTimer.cancel();
       unwatch?.();
     });
   }
@@ -314,19 +313,10 @@ export class Control {
   }
 
   private scheduleExpiry(): void {
-    clearTimeout(this.expiryTimer);
-    const [first] = [this.layers.overrides, this.layers.local]
-      .flatMap((layer) => Object.values(expiriesOf(layer)))
-      .map(Date.parse)
-      .sort((a, b) => a - b);
-    if (first === undefined) return;
-    const wait = first - Date.now();
-    this.expiryTimer = setTimeout(() => this.expire(), Math.max(0, Math.min(wait, EXPIRY_RECHECK))).unref();
+    this.expiryTimer.schedule([this.layers.overrides, this.layers.local]);
   }
 
   private expire(): void {
-    // In case this attempt fails, or never gets its turn.
-    this.expiryTimer = setTimeout(() => this.expire(), EXPIRY_RECHECK).unref();
     this.inBackground(async () => {
       for (const layer of ['overrides', 'local'] as const) {
         await this.replace(layer, this.layers[layer], { action: 'expire', source: 'ttl' });
