@@ -6,7 +6,7 @@
 import type { ConnectorConfig } from '../config/schema.ts';
 import { now, Stopwatch } from '../io/clock.ts';
 import { Field } from '../message/field-kinds.ts';
-import type { Fields } from '../message/fields.ts';
+import { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { allowance } from './allowance.ts';
 import { type LocalResponse, stampResponse } from './local-response.ts';
@@ -183,6 +183,17 @@ export class Exchange {
       this.awaitsContinue = false;
     }
     this.downstream.writeInterim(head);
+  }
+
+  /** Weir's own 100, for a client that waits for one. */
+  sendContinue(): void {
+    this.sendInterim({
+      status: 100,
+      reason: 'Continue',
+      fields: new Fields(),
+      bodyLength: 0,
+      upgrade: undefined,
+    });
   }
 
   sendHead(offered: ResponseHead): void {

@@ -9,7 +9,7 @@ import type { BodySink } from '../exchange/request-body.ts';
 import type { Responder } from '../exchange/roles.ts';
 import { now, Stopwatch } from '../io/clock.ts';
 import { Field } from '../message/field-kinds.ts';
-import { Fields } from '../message/fields.ts';
+import type { Fields } from '../message/fields.ts';
 import { type Chunk, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { LoadMeter } from '../overload/load-meter.ts';
 import type { Channel, ChannelFailure, ChannelListener } from '../upstream/channel.ts';
@@ -147,13 +147,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
         exchange.refuse('upstream_timeout');
       }
     } else if (exchange.awaitsContinue && silence >= CONTINUE_AFTER) {
-      exchange.sendInterim({
-        status: 100,
-        reason: 'Continue',
-        fields: new Fields(),
-        bodyLength: 0,
-        upgrade: undefined,
-      });
+      exchange.sendContinue();
     } else if (silence >= this.allowed('responseTimeout')) {
       this.giveUp('upstream_timeout');
     }

@@ -2,7 +2,6 @@
 
 import type { Exchange } from '../../exchange/exchange.ts';
 import type { BodySink } from '../../exchange/request-body.ts';
-import { Fields } from '../../message/fields.ts';
 import type { Chunk } from '../../message/message.ts';
 
 /** Returns what to call whenever more is wanted. Only the first call tells a waiting client to send its body. */
@@ -15,15 +14,7 @@ export function bodyFeed(exchange: Exchange, sink: BodySink): () => void {
       return;
     }
     hasBegun = true;
-    if (exchange.status === 0) {
-      exchange.sendInterim({
-        status: 100,
-        reason: 'Continue',
-        fields: new Fields(),
-        bodyLength: 0,
-        upgrade: undefined,
-      });
-    }
+    if (exchange.status === 0) exchange.sendContinue();
     exchange.body.pipeTo(sink);
   };
 }
