@@ -11,6 +11,8 @@ const HEADROOM = 1.25;
 const LARGEST_STEP = 10;
 /** A queue that changes by less than this share of the arrivals is steady. */
 const STEADY = 0.05;
+/** A queue is sampled at an instant, when a client or two may be between an answer and the next request. */
+const QUEUE_JITTER = 2;
 
 export interface Pressure {
   /** The seconds in which the limit held work back. The figures are theirs. */
@@ -45,7 +47,8 @@ export function pressureOn(
   const { limit, queued } = gates.at(-1)!;
   const served = sum(gates, (gate) => gate.served) / time;
   const rejected = sum(gates, (gate) => gate.rejected) / time;
-  const growth = (queued - gates[0]!.queued) / (time - seconds[0]!.length);
+  const change = queued - gates[0]!.queued;
+  const growth = Math.abs(change) <= QUEUE_JITTER ? 0 : change / (time - seconds[0]!.length);
   const unserved = sum(gates, (gate) => gate.lost) / time + growth;
   const arrivals = Math.max(0, served + unserved);
   const demand = mean(gates, (gate) => gate.demand);
