@@ -36,7 +36,10 @@ export class Line {
     return place;
   }
 
-  remove({ previous, next }: Place): void {
+  remove(place: Place): void {
+    const { previous, next } = place;
+    // Left linked, one long-lived place would keep all later ones from being collected young.
+    place.previous = place.next = undefined;
     if (previous) previous.next = next;
     else this.oldest = next;
     if (next) next.previous = previous;

@@ -1,20 +1,16 @@
 // Admission of new sockets. Node cannot leave a socket in the kernel's backlog, so those beyond
 // maxConnections wait here, unread, and those beyond acceptCount are turned away.
 
-import type { Socket } from 'node:net';
 import type { Gate } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
 import type { Place } from '../admission/line.ts';
 import { NORMAL } from '../admission/priority.ts';
 import type { ConnectorConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
-import { stampResponse } from '../exchange/local-response.ts';
-import { type Refusal, refusalResponse } from '../exchange/refusals.ts';
-import { newRequestId } from '../exchange/request-id.ts';
-import { MessageWriter } from '../http1/writer.ts';
+import type { Refusal } from '../exchange/refusals.ts';
 import { now } from '../io/clock.ts';
-import { Wire } from '../io/wire.ts';
-import { Linger } from './linger.ts';
+import type { TcpHandle } from '../io/raw-socket.ts';
+import { Refused } from './refused.ts';
 
 const REFUSAL_OF: Record<Rejection, Refusal> = {
   full: 'accept_queue_full',
@@ -33,14 +29,14 @@ interface Waiting {
 export interface Admitter {
   readonly config: ConnectorConfig;
   /** The socket holds a permit of the gate. */
-  admit(socket: Socket): void;
+  admit(socket: TcpHandle): void;
 }
 
 export class AcceptQueue {
   private readonly gate: Gate;
   private readonly connector: Admitter;
-  private readonly waiting = new Map<Socket, Waiting>();
-  private readonly refused = new Map<Socket, Linger>();
+  private readonly waiting = new Map<TcpHandle, Waiting>();
+  private readonly refused = new Set<Refused>();
 
   constructor(gate: Gate, connector: Admitter) {
     this.gate = gate;
@@ -51,7 +47,7 @@ export class AcceptQueue {
     return this.waiting.size === 0 && this.refused.size === 0;
   }
 
-  offer(socket: Socket): void {
+  offer(socket: TcpHandle): void {
     if (this.gate.tryEnter(now())) {
       this.connector.admit(socket);
       return;
@@ -79,7 +75,7 @@ export class AcceptQueue {
       if (time - place.since >= allowance('connectionTimeout', configAtStart, config))
         this.dismiss(socket, place, 'timeout');
     }
-    for (const linger of this.refused.values()) linger.sweep(time, config.connectionTimeout);
+    for (const refused of this.refused) refused.sweep(time, config.connectionTimeout);
   }
 
   /** Refuses every waiting socket, and says how many those were. */
@@ -89,39 +85,24 @@ export class AcceptQueue {
     return size;
   }
 
-  private dismiss(socket: Socket, place: Place, rejection: Rejection): void {
+  private dismiss(socket: TcpHandle, place: Place, rejection: Rejection): void {
     this.waiting.delete(socket);
     this.gate.withdraw(place);
     this.refuse(socket, rejection);
   }
 
-  private refuse(socket: Socket, rejection: Rejection): void {
+  private refuse(socket: TcpHandle, rejection: Rejection): void {
     this.gate.countRejection(rejection);
     // An answer would take a handshake, the very cost that admission is there to spare.
     if (this.connector.config.tls) {
-      socket.destroy();
+      socket.close();
       return;
     }
-    sendRefusal(socket, REFUSAL_OF[rejection]);
-    const linger = new Linger(socket, this.connector.config.maxSwallowSize);
-    socket.on('data', (bytes: Buffer) => linger.discard(bytes.length));
-    socket.on('close', () => this.refused.delete(socket));
-    this.refused.set(socket, linger);
+    const { maxSwallowSize } = this.connector.config;
+    this.refused.add(new Refused(socket, REFUSAL_OF[rejection], maxSwallowSize, this.refused));
     if (this.refused.size > MAX_LINGERING) {
-      const [oldest] = this.refused.keys();
-      this.refused.delete(oldest!);
+      const [oldest] = this.refused;
       oldest!.destroy();
     }
   }
-}
-
-function sendRefusal(socket: Socket, reason: Refusal): void {
-  const id = newRequestId();
-  const { head, body } = refusalResponse(reason, id);
-  stampResponse(head.fields, id);
-  const wire = new Wire(socket);
-  const writer = new MessageWriter(wire);
-  writer.responseHead(head, 'Connection: close\r\n', false);
-  writer.body(body);
-  wire.end();
 }

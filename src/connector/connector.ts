@@ -9,6 +9,7 @@ import { AddressRanges } from '../exchange/address-ranges.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import { Peer } from '../exchange/peer.ts';
 import { now } from '../io/clock.ts';
+import { socketOver, type TcpHandle } from '../io/raw-socket.ts';
 import type { ServerCredentials } from '../tls/credentials.ts';
 import { AcceptQueue, type Admitter } from './accept-queue.ts';
 import type { Connection, ConnectionOwner } from './connection.ts';
@@ -17,6 +18,7 @@ import { Http2Connection } from './http2/connection.ts';
 import { Listener } from './listener.ts';
 import { Opening } from './opening.ts';
 import { sniffPreface } from './preface.ts';
+import { Roster } from './roster.ts';
 import { TlsTerminator } from './tls-terminator.ts';
 
 export interface ConnectorSettings extends ConnectorConfig {
@@ -32,11 +34,11 @@ export class Connector implements ConnectionOwner, Admitter {
   readonly dispatcher: Dispatcher;
   readonly listener: Listener;
   readonly acceptQueue: AcceptQueue;
-  readonly connections: Set<Connection> = new Set();
   config: ConnectorConfig;
   trustedProxies: AddressRanges;
   isStopping = false;
 
+  private readonly roster = new Roster<Connection>();
   private readonly gate: Gate;
   private readonly log: Logger;
   private terminator: TlsTerminator | undefined = undefined;
@@ -49,8 +51,12 @@ export class Connector implements ConnectionOwner, Admitter {
     this.dispatcher = dispatcher;
     this.acceptQueue = new AcceptQueue(gate, this);
     this.log = log;
-    this.listener = new Listener((socket) => this.acceptQueue.offer(socket), log.child({ connector: name }));
+    this.listener = new Listener((handle) => this.acceptQueue.offer(handle), log.child({ connector: name }));
     this.terminator = this.terminatorFor(config);
+  }
+
+  get connections(): readonly Connection[] {
+    return this.roster.members;
   }
 
   get wantsConnectionsBack(): boolean {
@@ -63,19 +69,19 @@ export class Connector implements ConnectionOwner, Admitter {
     this.trustedProxies = new AddressRanges(config.trustedProxies);
   }
 
-  admit(socket: Socket): void {
-    if (this.terminator) this.openTls(socket, this.terminator);
-    else if (this.config.h2c) this.openH2c(socket);
-    else this.connections.add(new Http1Connection(socket, this));
+  admit(handle: TcpHandle): void {
+    if (this.terminator) this.openTls(socketOver(handle), this.terminator);
+    else if (this.config.h2c) this.openH2c(socketOver(handle));
+    else this.roster.add(new Http1Connection(handle, this));
   }
 
   onClosed(connection: Connection): void {
-    this.connections.delete(connection);
+    this.roster.delete(connection);
     this.gate.leave(now());
   }
 
   exchanges(): Exchange[] {
-    return [...this.connections].flatMap((connection) => connection.exchanges());
+    return this.connections.flatMap((connection) => connection.exchanges());
   }
 
   sweep(time: number): void {
@@ -86,7 +92,7 @@ export class Connector implements ConnectionOwner, Admitter {
 
   /** Closes up to `most` connections that have been idle for `idleFor`, the longest idle first. */
   closeIdle(time: number, idleFor: number, most: number = Infinity): void {
-    const idle = [...this.connections].filter((connection) => connection.idleFor(time) >= idleFor);
+    const idle = this.connections.filter((connection) => connection.idleFor(time) >= idleFor);
     idle.sort((one, other) => other.idleFor(time) - one.idleFor(time));
     for (const connection of idle.slice(0, most)) connection.closeIdle();
   }
@@ -96,7 +102,7 @@ export class Connector implements ConnectionOwner, Admitter {
     terminator.secure(socket, (secured) => {
       this.release(opening, secured);
       if (secured.alpnProtocol === 'h2') this.serveHttp2(secured, 'https');
-      else this.connections.add(new Http1Connection(secured, this));
+      else this.roster.add(new Http1Connection(secured, this));
     });
   }
 
@@ -110,27 +116,25 @@ export class Connector implements ConnectionOwner, Admitter {
         return;
       }
       const connection = new Http1Connection(socket, this);
-      this.connections.add(connection);
+      this.roster.add(connection);
       connection.onRead(bytes, 0, bytes.length);
     });
   }
 
   private serveHttp2(socket: Socket, scheme: Peer['scheme']): void {
-    this.connections.add(
-      new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this),
-    );
+    this.roster.add(new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this));
   }
 
   private hold(socket: Socket): Opening {
     const opening = new Opening(socket, this);
-    this.connections.add(opening);
+    this.roster.add(opening);
     return opening;
   }
 
   /** The permit stays taken, for the connection that follows. */
   private release(opening: Opening, socket: Socket): void {
     opening.handOver(socket);
-    this.connections.delete(opening);
+    this.roster.delete(opening);
   }
 
   /** The present one stays if it can, since clients' session tickets die with it. */

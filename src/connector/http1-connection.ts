@@ -15,8 +15,8 @@ import type { ProtocolError } from '../http1/protocol-error.ts';
 import { RequestParser } from '../http1/request-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
-import { adopt, isTls, transportOf } from '../io/raw-socket.ts';
-import { wireFor } from '../io/tls-wire.ts';
+import { openWire } from '../io/open-wire.ts';
+import type { TcpHandle } from '../io/raw-socket.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
 import type { Wire, WireListener } from '../io/wire.ts';
 import { ByteStore } from '../message/byte-store.ts';
@@ -32,7 +32,8 @@ const MAX_BACKLOG = 4096;
 export class Http1Connection
   implements Connection, Downstream, ParserListener<RequestHead>, WireListener, TurnTask
 {
-  private readonly socket: Socket;
+  rosterIndex = -1;
+
   private readonly owner: ConnectionOwner;
   private readonly peer: Peer;
   private readonly wire: Wire;
@@ -54,24 +55,22 @@ export class Http1Connection
   private keepAlive = true;
   private endsByClosing = false;
   private hasClientFinished = false;
+  /** RFC 9112 §9.6: after a GET that asks to close, the client may send nothing. */
+  private hasSaidAll = false;
 
-  constructor(accepted: Socket, owner: ConnectionOwner) {
-    const socket = adopt(accepted, (bytes, start, end) => this.onRead(bytes, start, end));
-    this.socket = socket;
+  constructor(accepted: TcpHandle | Socket, owner: ConnectionOwner) {
     this.owner = owner;
     this.configAtStart = owner.config;
-    this.peer = new Peer(socket.remoteAddress ?? 'unknown', isTls(socket) ? 'https' : 'http');
-    this.wire = wireFor(socket, this);
+    this.wire = openWire(accepted, this);
+    this.peer = new Peer(this.wire.remoteAddress() ?? 'unknown', this.wire.isEncrypted ? 'https' : 'http');
     this.writer = new MessageWriter(this.wire);
-    socket.on('end', () => this.onFin());
-    socket.on('close', () => this.onClose());
-    socket.resume();
+    this.wire.resume();
   }
 
   // Connection
 
   get hasUnsentResponse(): boolean {
-    return this.socket.writableLength > 0;
+    return this.wire.waitingSince !== 0;
   }
 
   exchanges(): Exchange[] {
@@ -94,7 +93,7 @@ export class Http1Connection
     } else if (this.wire.waitingSince !== 0) {
       if (time - this.wire.waitingSince < stallTimeout) return;
       this.exchange?.abort('client_stalled');
-      transportOf(this.socket).resetAndDestroy();
+      this.wire.reset();
     } else if (this.exchange && !this.exchange.awaitsRequestBytes) {
       this.wait.restart();
     } else if (this.parser.isInsideHead || this.parser.isInsideBody) {
@@ -108,13 +107,13 @@ export class Http1Connection
 
   closeIdle(): void {
     // RFC 8446 §6.1: TLS says goodbye first.
-    if (isTls(this.socket)) this.wire.end();
+    if (this.wire.isEncrypted) this.wire.end();
     this.destroy();
   }
 
   destroy(): void {
     this.wire.flush();
-    this.socket.destroy();
+    this.wire.destroy();
   }
 
   // ParserListener
@@ -123,6 +122,7 @@ export class Http1Connection
     this.requests++;
     this.swallowed = 0;
     this.keepAlive = keepAlive;
+    this.hasSaidAll = !keepAlive && head.method === 'GET' && head.bodyLength === 0 && !head.upgrade;
     this.wait.restart();
     this.exchange = this.unstarted = this.openExchange(head);
   }
@@ -185,25 +185,25 @@ export class Http1Connection
     this.exchange = undefined;
     this.wait.restart();
     if (!this.keepAlive) this.close();
-    else if (this.backlog.length > 0 || this.hasClientFinished || this.socket.isPaused()) atTurnEnd(this);
+    else if (this.backlog.length > 0 || this.hasClientFinished || this.wire.isPaused) atTurnEnd(this);
   }
 
   cut(): void {
     const hasBegun = this.exchange!.status !== 0;
     this.exchange = undefined;
-    if (this.socket.destroyed) return;
+    if (this.wire.isDestroyed) return;
     // Where a FIN would mark the end of the body, only a reset says that it is incomplete.
-    if (hasBegun && this.endsByClosing) transportOf(this.socket).resetAndDestroy();
+    if (hasBegun && this.endsByClosing) this.wire.reset();
     else this.close();
   }
 
   pauseRequest(): void {
-    this.socket.pause();
+    this.wire.pause();
   }
 
   resumeRequest(): void {
     this.wait.restart();
-    this.socket.resume();
+    this.wire.resume();
   }
 
   // WireListener and TurnTask
@@ -217,14 +217,14 @@ export class Http1Connection
   /** Goes on with input that had to wait. */
   onTurnEnd(): void {
     if (!this.wantsInput) return;
-    if (!this.exchange?.body.isPaused) this.socket.resume();
+    if (!this.exchange?.body.isPaused) this.wire.resume();
     const bytes = this.backlog.take();
     this.consume(bytes, 0, bytes.length);
     if (this.hasClientFinished) this.onFin();
   }
 
   private get wantsInput(): boolean {
-    if (this.linger || this.socket.destroyed) return false;
+    if (this.linger || this.wire.isDestroyed) return false;
     return this.parser.isInsideBody || (!this.exchange && !this.wire.isCongested);
   }
 
@@ -241,6 +241,7 @@ export class Http1Connection
     while (offset < end && this.wantsInput) {
       if (!parser.isInsideHead && !parser.isInsideBody) this.beginRequest();
       offset = parser.feed(bytes, offset, end);
+      if (offset < end) this.hasSaidAll = false;
       // Only now, so that a fault in the body bytes that came with the head stops the request here.
       const { unstarted } = this;
       this.unstarted = undefined;
@@ -257,18 +258,19 @@ export class Http1Connection
   }
 
   private postpone(bytes: Buffer): void {
+    this.hasSaidAll = false;
     this.backlog.append(bytes);
-    if (this.backlog.length >= MAX_BACKLOG) this.socket.pause();
+    if (this.backlog.length >= MAX_BACKLOG) this.wire.pause();
   }
 
-  private onFin(): void {
+  onFin(): void {
     this.hasClientFinished = true;
     if (this.backlog.length === 0 && !this.linger) this.parser.finish();
     if (this.exchange) this.exchange.onClientFin();
     else if (this.backlog.length === 0) this.close();
   }
 
-  private onClose(): void {
+  onClose(): void {
     this.exchange?.abort('client_closed');
     this.owner.onClosed(this);
   }
@@ -304,7 +306,8 @@ export class Http1Connection
 
   private close(): void {
     if (this.linger) return;
-    this.wire.end();
-    this.linger = new Linger(this.socket, this.owner.config.maxSwallowSize - this.swallowed);
+    if (this.hasSaidAll) this.wire.close();
+    else this.wire.end();
+    this.linger = new Linger(this.wire, this.owner.config.maxSwallowSize - this.swallowed);
   }
 }

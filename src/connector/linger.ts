@@ -1,20 +1,23 @@
 // Closes a socket without losing its last response (RFC 9112 §9.6). Closing with input unread makes
 // the kernel send a reset, which can overtake the response, so input is read and dropped for a while.
 
-import type { Duplex } from 'node:stream';
 import { Stopwatch } from '../io/clock.ts';
+import type { Wire } from '../io/wire.ts';
 
 /** How long a silent client gets to read the response and close its side. */
 const LINGER = 1000;
 
+/** A wire, or one of Node's sockets. */
+type Ended = Pick<Wire, 'writableFinished' | 'pause' | 'resume' | 'destroy'>;
+
 export class Linger {
-  private readonly socket: Duplex;
+  private readonly socket: Ended;
   private readonly total = new Stopwatch();
   private readonly silence = new Stopwatch();
   private allowance: number;
 
   /** The socket's writing side has been ended. It closes by itself once the client's has too. */
-  constructor(socket: Duplex, allowance: number) {
+  constructor(socket: Ended, allowance: number) {
     this.socket = socket;
     this.allowance = allowance;
     socket.resume();

@@ -19,7 +19,7 @@ export function pollerCount(wanted: Config['pollers'], log: Logger): number {
 }
 
 /** `reusePort` came with Node 22.12 and 23.1. */
-function canSharePorts(): boolean {
+export function canSharePorts(): boolean {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
   const firstMinor = { 22: 12, 23: 1 }[major] ?? (major < 22 ? Infinity : 0);
   return process.platform === 'linux' && minor >= firstMinor;

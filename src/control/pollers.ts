@@ -10,6 +10,7 @@ import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
 import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
 import { ControlError } from './control-error.ts';
 import { CrashHistory } from './crash-history.ts';
+import { canSharePorts } from './poller-count.ts';
 import { PollerThread } from './poller-thread.ts';
 
 /** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
@@ -95,7 +96,7 @@ export class Pollers {
     const fail = (cause: { code?: string; message: string }): never => {
       throw listenError(`connector ${connector}`, wanted, cause);
     };
-    const reusePort = this.count > 1;
+    const reusePort = canSharePorts();
     const binding = {
       host: wanted.host,
       port: reusePort ? await claimPort(wanted).catch(fail) : wanted.port,

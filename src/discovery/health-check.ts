@@ -27,7 +27,7 @@ export async function checkHealth(
   signal: AbortSignal,
 ): Promise<boolean | undefined> {
   const { host, protocol: scheme } = new URL(endpoint.origin);
-  const socket = new Dialer(endpoint, () => credentials).dialStream(protocol === 'http2' ? 'h2' : 'http/1.1');
+  const socket = new Dialer(endpoint, () => credentials).dial(protocol === 'http2' ? 'h2' : 'http/1.1');
   const close = (): void => void socket.destroy();
   const timer = setTimeout(close, timeout);
   signal.addEventListener('abort', close);

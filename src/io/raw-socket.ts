@@ -1,15 +1,91 @@
-// Reads and writes that bypass Node's streams, which would allocate for each. This is the only file
-// that touches a socket's undocumented parts.
+// The handles beneath Node's sockets. This is the only file that names their undocumented parts.
 
-import { writeSync, writevSync } from 'node:fs';
-import { Socket } from 'node:net';
+import { type Server, Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { keepReadsInOrder, type ReadListener, readInto } from './reads.ts';
 
-export const NO_DESCRIPTOR = -1;
+/** Follows a write or a shutdown that could not finish at once. A negative status is an error. */
+export interface HandleRequest {
+  oncomplete(status: number): void;
+  /** Keeps the bytes of a write alive. */
+  buffer?: Buffer;
+}
 
-interface WithHandle {
-  _handle: { fd?: number; useUserBuffer?(buffer: unknown): void } | null;
+/** One TCP connection in libuv. Methods that return a number return 0, or a negative error. */
+export interface TcpHandle {
+  /** Negative on Windows. */
+  readonly fd: number;
+  onread(): void;
+  useUserBuffer(buffer: Buffer): void;
+  readStart(): number;
+  readStop(): number;
+  writeLatin1String(request: HandleRequest, text: string): number;
+  writeBuffer(request: HandleRequest, bytes: Buffer): number;
+  shutdown(request: HandleRequest): number;
+  getpeername(into: { address?: string }): number;
+  setNoDelay(isOn: boolean): number;
+  reset(): number;
+  close(): void;
+}
+
+export interface StreamBinding {
+  WriteWrap: new () => HandleRequest;
+  ShutdownWrap: new () => HandleRequest;
+  /** Where a handle leaves the results of its latest read and write, at the two indexes below. */
+  streamBaseState: Int32Array;
+  kReadBytesOrError: number;
+  kLastWriteWasAsync: number;
+}
+
+interface ListeningHandle extends Pick<TcpHandle, 'setNoDelay'> {
+  onconnection(status: number, accepted?: TcpHandle): void;
+}
+
+interface WithHandle<Handle = TcpHandle> {
+  _handle: Handle | null;
+}
+
+/** What it takes to drive a handle without a socket. Node withholds it under `--permission`. */
+export const streamBinding: StreamBinding | undefined = findStreamBinding();
+
+function findStreamBinding(): StreamBinding | undefined {
+  try {
+    const binding = (process as unknown as { binding(name: string): StreamBinding }).binding('stream_wrap');
+    const { WriteWrap, ShutdownWrap, streamBaseState, kReadBytesOrError, kLastWriteWasAsync } = binding;
+    const parts = { WriteWrap, ShutdownWrap, streamBaseState, kReadBytesOrError, kLastWriteWasAsync };
+    return Object.values(parts).includes(undefined!) ? undefined : parts;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Has a listening server give out bare handles, unread and with Nagle's algorithm off, in place of sockets. */
+export function acceptHandles(server: Server, onAccept: (handle: TcpHandle) => void): void {
+  const listening = (server as unknown as WithHandle<ListeningHandle>)._handle!;
+  const reportFailure = listening.onconnection.bind(listening);
+  // On Linux a connection inherits the option, which saves a system call.
+  const isInherited = process.platform === 'linux' && listening.setNoDelay(true) === 0;
+  listening.onconnection = (status, accepted): void => {
+    if (!isInherited) accepted?.setNoDelay(true);
+    if (accepted) onAccept(accepted);
+    else reportFailure(status);
+  };
+}
+
+/** A socket that is paused, and stays open for writing after the peer's FIN. */
+export function socketOver(handle: TcpHandle): Socket {
+  const options: object = { handle, allowHalfOpen: true, pauseOnCreate: true };
+  return new Socket(options).on('error', closeFollows);
+}
+
+/** A socket's error needs no handling of its own, but without a listener it would be thrown. */
+function closeFollows(): void {}
+
+/** Ends a connected, plain socket, and leaves its connection open. */
+export function takeHandle(socket: Socket): TcpHandle {
+  const handle = (socket as unknown as WithHandle)._handle!;
+  (socket as unknown as WithHandle)._handle = null;
+  socket.destroy();
+  return handle;
 }
 
 export function isTls(socket: Socket): socket is TLSSocket {
@@ -21,72 +97,23 @@ export function transportOf(socket: Socket): Socket {
   return isTls(socket) ? (socket as unknown as { _parent: Socket })._parent : socket;
 }
 
-/** A server cannot give its sockets `onread`, so this moves an unread connection to a socket that has it. */
-export function adopt(accepted: Socket, listener: ReadListener): Socket {
-  if (isTls(accepted)) return adoptInPlace(accepted, listener);
-  const handle = (accepted as unknown as WithHandle)._handle;
-  (accepted as unknown as WithHandle)._handle = null;
-  accepted.destroy();
-  const options: object = { handle, allowHalfOpen: true, onread: readInto(listener) };
-  return keepReadsInOrder(new Socket(options));
+/** Negative if there is none, or no longer one. */
+export function descriptorOf(socket: Socket): number {
+  return (socket as unknown as WithHandle)._handle?.fd ?? -1;
 }
 
-/** The private keys under which a socket keeps the two parts of `onread`. */
+/** The private keys under which a socket keeps the two parts of its `onread` option. */
 let onreadKeys: (symbol | undefined)[] | undefined;
 
-/** A TLS handle cannot leave its socket, so this does to that what `onread` would have. Failing that, it reads as a stream. */
-function adoptInPlace(socket: TLSSocket, listener: ReadListener): Socket {
+/** Does to an existing socket what the `onread` option would have, and says whether it could. */
+export function tryReadInto(socket: Socket, buffer: Buffer, callback: (length: number) => void): boolean {
   onreadKeys ??= ['kBuffer', 'kBufferCb'].map((name) =>
     Object.getOwnPropertySymbols(socket).find(({ description }) => description === name),
   );
   const [bufferKey, callbackKey] = onreadKeys;
   const handle = (socket as unknown as WithHandle)._handle;
-  if (!bufferKey || !callbackKey || !handle?.useUserBuffer)
-    return socket.on('data', (bytes: Buffer) => listener(bytes, 0, bytes.length));
-  const { buffer, callback } = readInto(listener);
+  if (!bufferKey || !callbackKey || !handle?.useUserBuffer) return false;
   handle.useUserBuffer(buffer);
-  return keepReadsInOrder(Object.assign(socket, { [bufferKey]: buffer, [callbackKey]: callback }));
-}
-
-/** Valid until the socket is destroyed. Windows has none. */
-export function descriptorOf(socket: Socket): number {
-  return (socket as unknown as WithHandle)._handle?.fd ?? NO_DESCRIPTOR;
-}
-
-/**
- * Writes as much of latin1 `text`, then `bytes`, as the kernel takes without waiting, and says how much
- * that was. A failure counts as nothing written: the socket's own write will meet it again and report it.
- */
-export function writeNow(descriptor: number, text: string, bytes: Buffer | undefined): number {
-  try {
-    if (!bytes) return writeSync(descriptor, text, null, 'latin1');
-    return text === ''
-      ? writeSync(descriptor, bytes)
-      : writevSync(descriptor, [Buffer.from(text, 'latin1'), bytes]);
-  } catch {
-    return 0;
-  }
-}
-
-/**
- * For a socket that has reported its end and is still open for writing. A reset reads like a FIN once a
- * write has taken the error, or when it comes along with the last bytes. An empty write fails only after a reset.
- */
-export function wasReset(socket: Socket): boolean {
-  const descriptor = descriptorOf(socket);
-  try {
-    if (descriptor >= 0) writeSync(descriptor, '');
-    return false;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code !== 'EAGAIN';
-  }
-}
-
-/** As `writeNow`, for `bytes[start, end)`. */
-export function writeRange(descriptor: number, bytes: Buffer, start: number, end: number): number {
-  try {
-    return writeSync(descriptor, bytes, start, end - start, null);
-  } catch {
-    return 0;
-  }
+  Object.assign(socket, { [bufferKey]: buffer, [callbackKey]: callback });
+  return true;
 }

@@ -1,45 +1,46 @@
-// How sockets are read. All share one buffer, which stays in the CPU's cache and leaves nothing to collect.
+// How connections are read. All share one buffer, which stays in the CPU's cache and leaves nothing to collect.
 //
 // A small read is only set aside, and handled with the others at the end of the turn. System calls evict
 // the code that handles requests from the caches, so running it in one go serves about 8% more of them.
 
-import type { OnReadOpts, Socket } from 'node:net';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 
-/** The bytes are lent for this call: whoever keeps any makes a copy. It may come after the socket's `destroy`. */
-export type ReadListener = (bytes: Buffer, start: number, end: number) => void;
+export interface Reader {
+  /** The bytes are lent for this call: whoever keeps any makes a copy. It may come after the wire's `destroy`. */
+  onRead(bytes: Buffer, start: number, end: number): void;
+}
 
 const READ_SIZE = 128 * 1024;
 const SMALL_READ = 4096;
 
 /** The kernel fills the first READ_SIZE bytes. Small reads are set aside in the rest. */
 const memory: Buffer = Buffer.allocUnsafeSlow(2 * READ_SIZE);
-const readBuffer: Buffer = memory.subarray(0, READ_SIZE);
 const words = new Int32Array(memory.buffer);
-let pending: { listener: ReadListener; start: number; end: number }[] = [];
+let pending: { reader: Reader; start: number; end: number }[] = [];
 let free = READ_SIZE;
 
-const delivery: TurnTask = { onTurnEnd: deliverPending };
+const delivery: TurnTask = { onTurnEnd: deliverReads };
 
-export function readInto(listener: ReadListener): OnReadOpts {
-  return {
-    buffer: readBuffer,
-    callback(length: number): boolean {
-      if (length > SMALL_READ || free + length > memory.length) {
-        deliverPending();
-        listener(memory, 0, length);
-      } else {
-        if (pending.push({ listener, start: free, end: free + length }) === 1) atTurnEnd(delivery);
-        setAside(length);
-      }
-      return true;
-    },
-  };
+export const readBuffer: Buffer = memory.subarray(0, READ_SIZE);
+
+/** `readBuffer` has just been filled with this many bytes. */
+export function takeRead(reader: Reader, length: number): void {
+  if (length > SMALL_READ || free + length > memory.length) {
+    deliverReads();
+    reader.onRead(memory, 0, length);
+  } else {
+    if (pending.push({ reader, start: free, end: free + length }) === 1) atTurnEnd(delivery);
+    setAside(length);
+  }
 }
 
-/** Call before adding other listeners, so that they hear of the socket's end only after its last bytes. */
-export function keepReadsInOrder(socket: Socket): Socket {
-  return socket.on('end', deliverPending).on('error', deliverPending);
+/** Call before telling of a connection's end, so that its last bytes come first. */
+export function deliverReads(): void {
+  if (pending.length === 0) return;
+  const reads = pending;
+  pending = [];
+  for (const { reader, start, end } of reads) reader.onRead(memory, start, end);
+  free = READ_SIZE;
 }
 
 /** A loop, since `copyWithin` is a call into C++ that costs a few percent right after a system call. */
@@ -48,12 +49,4 @@ function setAside(length: number): void {
   const first = free >> 2;
   for (let word = 0; word < count; word++) words[first + word] = words[word]!;
   free += count << 2;
-}
-
-function deliverPending(): void {
-  if (pending.length === 0) return;
-  const reads = pending;
-  pending = [];
-  for (const { listener, start, end } of reads) listener(memory, start, end);
-  free = READ_SIZE;
 }

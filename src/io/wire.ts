@@ -1,52 +1,66 @@
-// The writing side of a socket: small writes are joined and sent at the end of the turn, and
-// back-pressure is reported one way for both those and large ones.
+// A connection as the HTTP/1 code sees it, plain or encrypted. Small writes are joined and sent at the end of
+// the turn, and back-pressure is reported one way for both those and large ones.
+//
+// Invariant: once both sides have ended, or either has failed, the wire destroys itself.
 
-import type { Socket } from 'node:net';
 import type { Chunk } from '../message/message.ts';
-import { now } from './clock.ts';
-import { MAX_JOINED, type Sender, sendAtTurnEnd } from './outbox.ts';
-import { descriptorOf, NO_DESCRIPTOR, writeNow } from './raw-socket.ts';
+import type { Reader } from './reads.ts';
+import { atTurnEnd, type TurnTask } from './turn.ts';
 
-export interface WireListener {
+export interface WireListener extends Reader {
+  /** The peer will send no more. */
+  onFin(): void;
   /** Everything written has left, after `write` returned false. */
   onDrain(): void;
+  /** Comes once for every wire, and never during a call to it. */
+  onClose(): void;
 }
 
-export class Wire implements Sender {
+const MAX_JOINED = 16 * 1024;
+
+export abstract class Wire implements TurnTask {
   /** When the peer stopped taking bytes, or 0 while it keeps up. */
   congestedSince = 0;
-  /** How many writes have been handed to the socket. */
+  /** How many writes have been handed to the connection. */
   sends = 0;
 
-  protected readonly socket: Socket;
-  private readonly listener: WireListener | undefined;
-  private descriptor = NO_DESCRIPTOR;
+  readonly listener: WireListener;
   private joined = '';
   private isScheduled = false;
 
-  constructor(socket: Socket, listener?: WireListener) {
-    this.socket = socket;
+  constructor(listener: WireListener) {
     this.listener = listener;
   }
+
+  abstract readonly isEncrypted: boolean;
+  abstract readonly isPaused: boolean;
+  abstract readonly isDestroyed: boolean;
+  /** The FIN has left, after everything else. */
+  abstract readonly writableFinished: boolean;
+  /** Since when bytes have waited for the kernel without any leaving, or 0. */
+  abstract readonly waitingSince: number;
+  abstract readonly descriptor: number;
+  protected abstract readonly isWritable: boolean;
+
+  abstract remoteAddress(): string | undefined;
+  abstract pause(): void;
+  /** A new wire reads nothing until this is called. */
+  abstract resume(): void;
+  abstract destroy(): void;
+  abstract reset(): void;
+  /** From now on a failed write is dropped, and only reading tells of the connection's end. */
+  abstract ignoreWriteErrors(): void;
+  /** `bytes` follow `text`, and are lent for this call. */
+  protected abstract transmit(text: string, bytes: Buffer | undefined): void;
+  protected abstract sendFin(): void;
 
   get isCongested(): boolean {
     return this.congestedSince !== 0;
   }
 
-  /** Since when bytes have waited in the socket without any leaving, or 0. */
-  get waitingSince(): number {
-    return this.congestedSince;
-  }
-
   /** Whether bytes still wait for the end of the turn. */
   get hasUnsent(): boolean {
     return this.joined !== '';
-  }
-
-  /** Bytes must not overtake those that wait in the socket. */
-  get directDescriptor(): number {
-    if (this.descriptor === NO_DESCRIPTOR) this.descriptor = descriptorOf(this.socket);
-    return this.isCongested ? NO_DESCRIPTOR : this.descriptor;
   }
 
   write(chunk: Chunk): boolean {
@@ -59,76 +73,41 @@ export class Wire implements Sender {
       this.flush();
     } else if (!this.isScheduled) {
       this.isScheduled = true;
-      sendAtTurnEnd(this);
+      atTurnEnd(this);
     }
     return !this.isCongested;
   }
 
-  takeJoined(): string {
-    const { joined } = this;
-    this.joined = '';
+  onTurnEnd(): void {
     this.isScheduled = false;
-    if (joined === '' || !this.socket.writable) return '';
-    this.sends++;
-    return joined;
-  }
-
-  sendRest(bytes: Buffer): void {
-    this.transmit('', bytes);
+    this.flush();
   }
 
   /** Sends what is left, then a FIN. */
   end(): void {
     this.flush();
-    this.socket.end();
+    this.sendFin();
+  }
+
+  /** For a peer that will send no more, so that nothing is gained by waiting for its FIN. */
+  close(): void {
+    this.end();
   }
 
   flush(): void {
     if (this.joined !== '') this.send(undefined);
   }
 
-  /** Sends the joined text, then `bytes`. */
+  protected drained(): void {
+    this.congestedSince = 0;
+    this.listener.onDrain();
+  }
+
   private send(bytes: Buffer | undefined): void {
     const { joined } = this;
     this.joined = '';
-    if (!this.socket.writable) return;
+    if (!this.isWritable) return;
     this.sends++;
     this.transmit(joined, bytes);
-  }
-
-  protected transmit(text: string, bytes: Buffer | undefined): void {
-    const descriptor = this.directDescriptor;
-    const written = descriptor === NO_DESCRIPTOR ? 0 : writeNow(descriptor, text, bytes);
-    if (written < text.length + (bytes?.length ?? 0)) this.queue(text, bytes, written);
-  }
-
-  /** Leaves to the socket what the kernel did not take. Its buffer is full, which is buffer enough. */
-  private queue(text: string, bytes: Buffer | undefined, written: number): void {
-    const { socket } = this;
-    socket.cork();
-    if (written < text.length) socket.write(text.slice(written), 'latin1');
-    if (bytes) socket.write(Buffer.from(bytes.subarray(Math.max(0, written - text.length))));
-    socket.uncork();
-    if (socket.writableLength === 0 || this.isCongested) return;
-    this.congestedSince = now();
-    this.awaitDrain();
-  }
-
-  /** An empty write completes after all that precede it, however few bytes they are; 'drain' would not fire for few. */
-  private awaitDrain(): void {
-    this.socket.write('', (error) => {
-      if (error || this.socket.destroyed) return;
-      if (this.socket.writableLength > 0 && this.socket.writable) {
-        this.congestedSince = now();
-        this.awaitDrain();
-        return;
-      }
-      this.drained();
-    });
-  }
-
-  protected drained(): void {
-    this.congestedSince = 0;
-    this.listener?.onDrain();
   }
 }

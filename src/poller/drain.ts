@@ -100,12 +100,12 @@ export class Drain {
 
   private isEmpty(): boolean {
     return this.connectors.every(
-      ({ connections, acceptQueue }) => connections.size === 0 && acceptQueue.isEmpty,
+      ({ connections, acceptQueue }) => connections.length === 0 && acceptQueue.isEmpty,
     );
   }
 
   private connections(): Connection[] {
-    return this.connectors.flatMap(({ connections }) => [...connections]);
+    return this.connectors.flatMap(({ connections }) => connections);
   }
 
   private exchanges(): Exchange[] {

@@ -1,10 +1,9 @@
 // Opens sockets to one address of an upstream, plain or TLS, set up for a proxy's needs.
 
-import { type OnReadOpts, Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Refusal } from '../exchange/refusals.ts';
 import { isTls } from '../io/raw-socket.ts';
-import { keepReadsInOrder, type ReadListener, readInto } from '../io/reads.ts';
 import { isDescriptorShortage } from '../io/shortage.ts';
 import { clientOptions } from '../tls/client.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
@@ -26,20 +25,10 @@ export class Dialer {
     this.credentials = credentials;
   }
 
-  /** For Weir's own HTTP/1.1 codec. Write to it only after `onceConnected`. */
-  dial(onRead: ReadListener): Socket {
-    return keepReadsInOrder(readToEnd(this.open('http/1.1', readInto(onRead))));
-  }
-
-  /** An ordinary stream, for Node's HTTP clients. */
-  dialStream(protocol: Protocol): Socket {
-    return this.open(protocol);
-  }
-
-  private open(protocol: Protocol, onread?: OnReadOpts): Socket {
+  dial(protocol: Protocol): Socket {
     const { address, tlsName } = this;
-    if (tlsName === undefined) return new Socket({ noDelay: true, onread }).connect(address);
-    const options = { ...address, ...clientOptions(tlsName, this.credentials()), onread };
+    if (tlsName === undefined) return new Socket({ noDelay: true }).connect(address);
+    const options = { ...address, ...clientOptions(tlsName, this.credentials()) };
     const socket = process.getBuiltinModule('node:tls').connect({ ...options, ALPNProtocols: [protocol] });
     if (protocol === 'h2') socket.once('secureConnect', () => requireHttp2(socket));
     return socket.setNoDelay();
@@ -67,15 +56,4 @@ export function connectFailure(error: NodeJS.ErrnoException): Refusal {
 function requireHttp2(socket: TLSSocket): void {
   if (socket.alpnProtocol === 'h2') return;
   socket.destroy(Object.assign(new Error('the target did not agree to HTTP/2'), { code: 'EPROTO' }));
-}
-
-/**
- * An upstream may answer an upload early and close. The next write then fails, and a socket would
- * destroy itself with that answer unread. This one reads on, and learns of the end that way.
- */
-function readToEnd(socket: Socket): Socket {
-  socket._write = (chunk, encoding, done) =>
-    Socket.prototype._write.call(socket, chunk, encoding, () => done());
-  socket._writev = (chunks, done) => Socket.prototype._writev!.call(socket, chunks, () => done());
-  return socket;
 }

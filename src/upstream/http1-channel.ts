@@ -9,8 +9,8 @@ import type { ProtocolError } from '../http1/protocol-error.ts';
 import { type ResponseListener, ResponseParser } from '../http1/response-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
-import { wasReset } from '../io/raw-socket.ts';
-import { wireFor } from '../io/tls-wire.ts';
+import { wasReset } from '../io/descriptor.ts';
+import { openWire } from '../io/open-wire.ts';
 import type { Wire, WireListener } from '../io/wire.ts';
 import type { Fields } from '../message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
@@ -30,8 +30,9 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   private readonly idleTime = new Stopwatch();
   private readonly pool: ChannelPool;
   private readonly socket: Socket;
-  private readonly wire: Wire;
-  private readonly writer: MessageWriter;
+  /** Both are there from when the socket has connected and handed its connection over. */
+  private wire!: Wire;
+  private writer!: MessageWriter;
   private readonly parser: ResponseParser = new ResponseParser(this, 0);
   private listener: ChannelListener | undefined = undefined;
   private state: 'connecting' | 'sending' | 'sent' | 'tunnel' | 'idle' | 'closed' = 'connecting';
@@ -40,19 +41,16 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   private hasAnswered = false;
   private status = 0;
   private keepAlive = false;
-  private isPaused = false;
   /** How long the server says that it keeps an idle connection, less a margin. */
   private hintedIdleTimeout = Infinity;
 
   constructor(pool: ChannelPool) {
     this.pool = pool;
-    this.socket = pool.dialer.dial((bytes, start, end) => this.onRead(bytes, start, end));
-    this.wire = wireFor(this.socket, this);
-    this.writer = new MessageWriter(this.wire);
-    this.socket.on('end', () => this.onUpstreamFin());
+    this.socket = pool.dialer.dial('http/1.1');
     this.socket.on('error', (error) => {
-      this.fail(this.state === 'connecting' ? connectFailure(error) : 'upstream_closed');
+      if (this.state === 'connecting') this.fail(connectFailure(error));
     });
+    onceConnected(this.socket, () => this.onConnected());
   }
 
   get isTooOld(): boolean {
@@ -72,7 +70,6 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   start(request: RequestHead, maxHeadSize: number, listener: ChannelListener): void {
     this.listener = listener;
     this.hasAnswered = false;
-    this.sendsAtStart = this.wire.sends;
     this.parser.maxHeadSize = maxHeadSize;
     this.parser.expectAnswerTo(request);
     if (this.state === 'connecting') onceConnected(this.socket, () => this.sendHead(request));
@@ -93,21 +90,18 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   pause(): void {
-    this.isPaused = true;
-    this.socket.pause();
+    this.wire.pause();
   }
 
   resume(): void {
-    if (!this.isPaused) return;
-    this.isPaused = false;
-    this.socket.resume();
+    if (this.wire?.isPaused) this.wire.resume();
   }
 
   cancel(): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
     this.listener = undefined;
-    this.socket.destroy();
+    (this.wire ?? this.socket).destroy();
     this.pool.onClosed(this);
   }
 
@@ -143,16 +137,25 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   get wasSent(): boolean {
-    return this.wire.sends !== this.sendsAtStart;
+    return (this.wire?.sends ?? 0) !== this.sendsAtStart;
+  }
+
+  private onConnected(): void {
+    this.wire = openWire(this.socket, this);
+    this.writer = new MessageWriter(this.wire);
+    // An upstream may answer an upload early and close. The next write then fails, with that answer unread.
+    this.wire.ignoreWriteErrors();
+    this.wire.resume();
   }
 
   private sendHead(request: RequestHead): void {
     this.state = 'sending';
+    this.sendsAtStart = this.wire.sends;
     this.writer.requestHead(request);
     this.listener?.onReady();
   }
 
-  private onRead(bytes: Buffer, start: number, end: number): void {
+  onRead(bytes: Buffer, start: number, end: number): void {
     if (!this.listener || (this.isReused && !this.wasSent)) {
       this.fail('upstream_malformed');
       return;
@@ -174,14 +177,18 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.pool.onIdle(this);
   }
 
-  private onUpstreamFin(): void {
+  onClose(): void {
+    this.fail('upstream_closed');
+  }
+
+  onFin(): void {
     if (this.parser.endsAtClose && !this.mayBeTruncated) this.parser.finish();
     this.fail('upstream_closed');
   }
 
   /** RFC 9112 §8: a reset completes no body. An error page is let off, as refusing an upload often ends in one. */
   private get mayBeTruncated(): boolean {
-    return this.status >= 200 && this.status < 400 && wasReset(this.socket);
+    return this.status >= 200 && this.status < 400 && wasReset(this.wire.descriptor);
   }
 
   private fail(reason: Refusal): void {

@@ -20,6 +20,8 @@ const MAX_ROUND_TRIP = 2000;
 const ENHANCE_YOUR_CALM = 0xb;
 
 export class Http2Connection implements Connection {
+  rosterIndex = -1;
+
   private readonly socket: Duplex;
   private readonly peer: Peer;
   private readonly owner: ConnectionOwner;

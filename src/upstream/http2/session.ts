@@ -50,7 +50,7 @@ export class Session {
   constructor(pool: SessionPool) {
     this.pool = pool;
     this.streamLimit = pool.streamLimit;
-    this.socket = pool.dialer.dialStream('h2');
+    this.socket = pool.dialer.dial('h2');
     this.socket.on('error', (error) => this.onLost(connectFailure(error)));
     connectHttp2(this.socket, (connection) => {
       this.connection = connection

@@ -1,0 +1,195 @@
+// A plain connection, driven through its handle. Node's socket would cost more to open and close than a
+// request does to serve, and most of what an idle connection weighs.
+
+import { now } from './clock.ts';
+import { writeNow } from './descriptor.ts';
+import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
+import { deliverReads, readBuffer, takeRead } from './reads.ts';
+import { atTurnEnd } from './turn.ts';
+import { Wire, type WireListener } from './wire.ts';
+
+/** libuv's UV_EOF, the same on every system. */
+const END_OF_FILE = -4095;
+
+const { WriteWrap, ShutdownWrap, streamBaseState, kReadBytesOrError, kLastWriteWasAsync } = (streamBinding ??
+  {}) as StreamBinding;
+
+/** A write that finishes at once leaves its request unused, so one serves until a write has to wait. */
+let spareRequest: HandleRequest | undefined;
+
+type OwnedHandle = TcpHandle & { wire: TcpWire };
+
+export class TcpWire extends Wire {
+  isPaused = true;
+  isDestroyed = false;
+
+  private readonly handle: TcpHandle;
+  private writing: 'open' | 'ending' | 'shutting' | 'finished' = 'open';
+  private unfinishedWrites = 0;
+  private hasPeerFinished = false;
+  private awaitsFin = true;
+  private survivesWriteErrors = false;
+
+  constructor(handle: TcpHandle, listener: WireListener) {
+    super(listener);
+    this.handle = handle;
+    (handle as OwnedHandle).wire = this;
+    handle.onread = TcpWire.onRead;
+    handle.useUserBuffer(readBuffer);
+  }
+
+  /** Called on the handle. One function for all of them keeps the code that runs after a system call small. */
+  private static readonly onRead = function (this: OwnedHandle): void {
+    const result = streamBaseState[kReadBytesOrError]!;
+    if (result > 0) takeRead(this.wire.listener, result);
+    else if (result < 0) this.wire.onReadsOver(result);
+  };
+
+  get isEncrypted(): boolean {
+    return false;
+  }
+
+  get writableFinished(): boolean {
+    return this.writing === 'finished';
+  }
+
+  get waitingSince(): number {
+    return this.congestedSince;
+  }
+
+  get descriptor(): number {
+    return this.isDestroyed ? -1 : this.handle.fd;
+  }
+
+  protected get isWritable(): boolean {
+    return this.writing === 'open' && !this.isDestroyed;
+  }
+
+  remoteAddress(): string | undefined {
+    const peer: { address?: string } = {};
+    this.handle.getpeername(peer);
+    return peer.address;
+  }
+
+  pause(): void {
+    if (!this.isPaused && !this.isDestroyed) this.handle.readStop();
+    this.isPaused = true;
+  }
+
+  resume(): void {
+    if (this.isPaused && !this.isDestroyed && !this.hasPeerFinished) this.handle.readStart();
+    this.isPaused = false;
+  }
+
+  destroy(): void {
+    this.closeBy('close');
+  }
+
+  /** Saves two system calls and a turn of the loop. */
+  override close(): void {
+    this.awaitsFin = false;
+    this.end();
+  }
+
+  reset(): void {
+    // libuv refuses a reset during a shutdown, and Node then never closes the handle.
+    this.closeBy(this.writing === 'shutting' ? 'close' : 'reset');
+  }
+
+  ignoreWriteErrors(): void {
+    this.survivesWriteErrors = true;
+  }
+
+  protected transmit(text: string, bytes: Buffer | undefined): void {
+    if (!bytes) {
+      this.sendText(text);
+      return;
+    }
+    // The handle would hold on to lent bytes, so it only gets a copy of what the kernel does not take.
+    const written = this.isCongested ? 0 : writeNow(this.descriptor, text, bytes);
+    if (written < text.length) this.sendText(text.slice(written));
+    const rest = bytes.subarray(Math.max(0, written - text.length));
+    if (rest.length > 0 && !this.isDestroyed) this.sendBytes(Buffer.from(rest));
+  }
+
+  protected sendFin(): void {
+    if (!this.isWritable) return;
+    this.writing = 'ending';
+    if (this.unfinishedWrites === 0) this.shutDown();
+  }
+
+  private sendText(text: string): void {
+    spareRequest ??= new WriteWrap();
+    this.follow(this.handle.writeLatin1String(spareRequest, text), undefined);
+  }
+
+  private sendBytes(bytes: Buffer): void {
+    spareRequest ??= new WriteWrap();
+    this.follow(this.handle.writeBuffer(spareRequest, bytes), bytes);
+  }
+
+  private follow(status: number, bytes: Buffer | undefined): void {
+    if (status === 0 && streamBaseState[kLastWriteWasAsync] === 0) return;
+    const request = spareRequest!;
+    spareRequest = undefined;
+    if (status !== 0) {
+      this.onWriteError();
+      return;
+    }
+    request.buffer = bytes;
+    request.oncomplete = (outcome): void => this.onWritten(outcome);
+    this.unfinishedWrites++;
+    this.congestedSince ||= now();
+  }
+
+  private onWritten(status: number): void {
+    this.unfinishedWrites--;
+    if (status < 0) this.onWriteError();
+    if (this.isDestroyed) return;
+    if (this.unfinishedWrites > 0) {
+      this.congestedSince = now();
+      return;
+    }
+    if (this.writing === 'ending') this.shutDown();
+    this.drained();
+  }
+
+  private onWriteError(): void {
+    if (!this.survivesWriteErrors) this.destroy();
+  }
+
+  private shutDown(): void {
+    if (this.hasPeerFinished || !this.awaitsFin) {
+      this.destroy();
+      return;
+    }
+    const request = new ShutdownWrap();
+    request.oncomplete = (status): void => this.onShutDown(status);
+    this.writing = 'shutting';
+    const status = this.handle.shutdown(request);
+    if (status !== 0) this.onShutDown(status);
+  }
+
+  private onShutDown(status: number): void {
+    this.writing = 'finished';
+    if (this.hasPeerFinished) this.destroy();
+    else if (status < 0) this.onWriteError();
+  }
+
+  private onReadsOver(result: number): void {
+    deliverReads();
+    if (this.isDestroyed) return;
+    if (result === END_OF_FILE) {
+      this.hasPeerFinished = true;
+      this.listener.onFin();
+    }
+    if (result !== END_OF_FILE || this.writableFinished) this.destroy();
+  }
+
+  private closeBy(method: 'close' | 'reset'): void {
+    if (this.isDestroyed) return;
+    this.isDestroyed = true;
+    this.handle[method]();
+    atTurnEnd({ onTurnEnd: () => this.listener.onClose() });
+  }
+}
