@@ -88,10 +88,19 @@ export class Lifecycle implements PollerOwner {
     );
   }
 
+  get isDraining(): boolean {
+    return this.state === 'draining' || this.state === 'stopped';
+  }
+
   /** What only a restart of the process can mend, if anything. */
   get ailment(): string | undefined {
     if (this.pollers.threads.some((thread) => thread.isStuck)) return 'a poller is stuck';
     return this.pollers.crashes.isLoop ? 'pollers keep crashing' : undefined;
+  }
+
+  /** The drain owns the limits: it opens paused connectors, and shuts every gate at its deadline. */
+  refuseWhileDraining(): void {
+    if (this.isDraining) throw new ControlError(503, 'the gateway is shutting down');
   }
 
   /** Registers something to close after everything else, the last registered first. */
