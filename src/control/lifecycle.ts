@@ -80,12 +80,11 @@ export class Lifecycle implements PollerOwner {
     }).then((options) => this.shutDown(options));
   }
 
-  get isReady(): boolean {
-    return (
-      this.state === 'running' &&
-      this.pollers.isAnyServing &&
-      this.paused.size < Object.keys(this.config.connectors).length
-    );
+  /** Why no traffic should be sent here, if there is a reason. */
+  get whyNotReady(): string | undefined {
+    if (this.state !== 'running') return this.state;
+    if (!this.pollers.isAnyServing) return 'a poller crashed';
+    return this.paused.size < Object.keys(this.config.connectors).length ? undefined : 'paused';
   }
 
   get isDraining(): boolean {

@@ -1,5 +1,7 @@
 // Pollers that die. A module ends its own thread on request, as running out of memory would.
 
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import {
   expectAllServed,
@@ -11,7 +13,7 @@ import {
   startHeld,
 } from '../limits/rig.ts';
 import { request } from '../support/http-text.ts';
-import { tempFile } from '../support/temp-dir.ts';
+import { tempDir, tempFile } from '../support/temp-dir.ts';
 import { ask, connect } from '../support/wire.ts';
 
 const fatal = () => ({
@@ -64,6 +66,31 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     await expectExecutor(gateway, { busy: 3, queued: 17 });
     await gateway.tune({ shutdown: { timeout: 0 } });
   });
+});
+
+test('/readyz names the crash until the only poller is replaced', async () => {
+  const hold = join(tempDir(), 'hold');
+  const loadsSlowly = `
+    import { existsSync } from 'node:fs';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    export default async ({ hold }) => {
+      while (existsSync(hold)) await sleep(10);
+      return { before() {} };
+    };`;
+  const slow = { module: tempFile('slow.mjs', loadsSlowly), options: { hold } };
+  const { gateway } = await startHeld(fatal(), { valves: { slow } });
+  const readiness = async () => {
+    const response = await fetch(`${gateway.addresses.admin.url}/readyz`);
+    return [response.status, (await response.json()).status];
+  };
+
+  writeFileSync(hold, '');
+  await crashOne(gateway, 1);
+  expect(await readiness()).toEqual([503, 'a poller crashed']);
+  rmSync(hold);
+  await expect.poll(readiness).toEqual([200, 'ready']);
+  await gateway.pause('http');
+  expect(await readiness()).toEqual([503, 'paused']);
 });
 
 test('a crash loop fails /healthz, and the gateway still stops', async () => {

@@ -21,12 +21,10 @@ export function probeRoutes(control: Control): Route[] {
       method: 'GET',
       url: '/readyz',
       id: 'getReadiness',
-      summary: 'Readiness: 503 while starting, stopping or wholly paused',
+      summary: 'Readiness: 503 while starting, stopping, wholly paused or without a poller',
       answer: 'Probe',
       handle: ({ reply }) =>
-        lifecycle.isReady
-          ? { status: 'ready' }
-          : reply.code(503).send({ status: lifecycle.state === 'running' ? 'paused' : lifecycle.state }),
+        lifecycle.whyNotReady ? reply.code(503).send({ status: lifecycle.whyNotReady }) : { status: 'ready' },
     },
     {
       method: 'GET',
