@@ -1,7 +1,12 @@
 // HTTP/2 clients: Node's own, and one whose every frame the test writes itself.
 
 import { once } from 'node:events';
-import { type ClientHttp2Stream, connect, type OutgoingHttpHeaders } from 'node:http2';
+import {
+  type ClientHttp2Stream,
+  connect,
+  type OutgoingHttpHeaders,
+  type SecureClientSessionOptions,
+} from 'node:http2';
 import { connect as connectTcp } from 'node:net';
 import { cleanUp } from '../support/cleanup.ts';
 import type { Address } from '../support/listen.ts';
@@ -9,8 +14,8 @@ import { until } from '../support/until.ts';
 
 export const h2c = (settings = {}) => ({ connectors: { http: { h2c: true, ...settings } } });
 
-export function open({ url }: Address) {
-  const session = connect(url, { maxSendHeaderBlockLength: 1 << 20 }).on('error', () => {});
+export function open({ url }: Address, tls: SecureClientSessionOptions = {}) {
+  const session = connect(url, { maxSendHeaderBlockLength: 1 << 20, ...tls }).on('error', () => {});
   cleanUp(() => session.destroy());
   const begin = (path: string, headers: OutgoingHttpHeaders = {}, options = {}) =>
     session.request({ ':path': path, ...headers }, options).on('error', () => {});
