@@ -87,11 +87,14 @@ describe.each([
       await expect(text((await call('/broken')).body)).rejects.toThrow();
     });
 
-    test('stops producing when the client resets with an error', async () => {
+    test.each([
+      ['with an error', new Error('no longer wanted')],
+      ['without one', undefined],
+    ])('stops producing when the client resets %s', async (_, error) => {
       const { released } = await seen();
       const { body } = await call('/endless');
       await once(body, 'data');
-      body.destroy(new Error('no longer wanted'));
+      body.destroy(error);
       await expect.poll(async () => (await seen()).released).toBe(released + 1);
       await expect.poll(() => gateway.status().executor).toMatchObject({ busy: 0, streams: 0 });
     });

@@ -73,8 +73,8 @@ export class Http2Stream implements Downstream {
   start(): void {
     const { stream, exchange } = this;
     stream.on('drain', () => exchange.onClientDrain());
-    // A reset stream with unread data closes only once that has been read.
-    stream.on('aborted', () => stream.resume());
+    // After a reset with NO_ERROR, Node would keep the stream until its data has been read and written.
+    stream.on('aborted', () => stream.destroy());
     if (!stream.endAfterHeaders) {
       stream.on('data', (bytes: Buffer) => this.onData(bytes));
       stream.on('trailers', (_headers: unknown, _flags: number, list?: string[]) => this.onTrailers(list!));
