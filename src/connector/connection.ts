@@ -2,13 +2,14 @@
 
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import type { Entrance } from '../exchange/roles.ts';
-import type { Member } from './roster.ts';
 
 export const NOT_IDLE = -1;
 /** The share by which a connection may fall short of maxConnectionAge, so that they do not all end together. */
 export const AGE_JITTER = 0.1;
 
-export interface Connection extends Member {
+export interface Connection {
+  /** Belongs to the ConnectionList. */
+  listIndex: number;
   /** A finished exchange's response has not all left yet. */
   readonly hasUnsentResponse: boolean;
   exchanges(): Exchange[];

@@ -13,12 +13,12 @@ import { socketOver, type TcpHandle } from '../io/raw-socket.ts';
 import type { ServerCredentials } from '../tls/credentials.ts';
 import { AcceptQueue, type Admitter } from './accept-queue.ts';
 import type { Connection, ConnectionOwner } from './connection.ts';
+import { ConnectionList } from './connection-list.ts';
 import { Http1Connection } from './http1-connection.ts';
 import { Http2Connection } from './http2/connection.ts';
 import { Listener } from './listener.ts';
 import { Opening } from './opening.ts';
 import { sniffPreface } from './preface.ts';
-import { Roster } from './roster.ts';
 import { TlsTerminator } from './tls-terminator.ts';
 
 export interface ConnectorSettings extends ConnectorConfig {
@@ -38,7 +38,7 @@ export class Connector implements ConnectionOwner, Admitter {
   trustedProxies: AddressRanges;
   isStopping = false;
 
-  private readonly roster = new Roster<Connection>();
+  private readonly open = new ConnectionList();
   private readonly gate: Gate;
   private readonly log: Logger;
   private terminator: TlsTerminator | undefined = undefined;
@@ -56,7 +56,7 @@ export class Connector implements ConnectionOwner, Admitter {
   }
 
   get connections(): readonly Connection[] {
-    return this.roster.members;
+    return this.open.all;
   }
 
   get wantsConnectionsBack(): boolean {
@@ -72,11 +72,11 @@ export class Connector implements ConnectionOwner, Admitter {
   admit(handle: TcpHandle): void {
     if (this.terminator) this.openTls(socketOver(handle), this.terminator);
     else if (this.config.h2c) this.openH2c(socketOver(handle));
-    else this.roster.add(new Http1Connection(handle, this));
+    else this.open.add(new Http1Connection(handle, this));
   }
 
   onClosed(connection: Connection): void {
-    this.roster.delete(connection);
+    this.open.delete(connection);
     this.gate.leave(now());
   }
 
@@ -102,7 +102,7 @@ export class Connector implements ConnectionOwner, Admitter {
     terminator.secure(socket, (secured) => {
       this.release(opening, secured);
       if (secured.alpnProtocol === 'h2') this.serveHttp2(secured, 'https');
-      else this.roster.add(new Http1Connection(secured, this));
+      else this.open.add(new Http1Connection(secured, this));
     });
   }
 
@@ -116,25 +116,25 @@ export class Connector implements ConnectionOwner, Admitter {
         return;
       }
       const connection = new Http1Connection(socket, this);
-      this.roster.add(connection);
+      this.open.add(connection);
       connection.onRead(bytes, 0, bytes.length);
     });
   }
 
   private serveHttp2(socket: Socket, scheme: Peer['scheme']): void {
-    this.roster.add(new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this));
+    this.open.add(new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this));
   }
 
   private hold(socket: Socket): Opening {
     const opening = new Opening(socket, this);
-    this.roster.add(opening);
+    this.open.add(opening);
     return opening;
   }
 
   /** The permit stays taken, for the connection that follows. */
   private release(opening: Opening, socket: Socket): void {
     opening.handOver(socket);
-    this.roster.delete(opening);
+    this.open.delete(opening);
   }
 
   /** The present one stays if it can, since clients' session tickets die with it. */

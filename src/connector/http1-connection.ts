@@ -32,7 +32,7 @@ const MAX_BACKLOG = 4096;
 export class Http1Connection
   implements Connection, Downstream, ParserListener<RequestHead>, WireListener, TurnTask
 {
-  rosterIndex = -1;
+  listIndex = -1;
 
   private readonly owner: ConnectionOwner;
   private readonly peer: Peer;

@@ -7,7 +7,7 @@ import type { Connection, ConnectionOwner } from './connection.ts';
 
 export class Opening implements Connection {
   readonly hasUnsentResponse = false;
-  rosterIndex = -1;
+  listIndex = -1;
 
   private readonly socket: Socket;
   private readonly owner: ConnectionOwner;

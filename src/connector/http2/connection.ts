@@ -20,7 +20,7 @@ const MAX_ROUND_TRIP = 2000;
 const ENHANCE_YOUR_CALM = 0xb;
 
 export class Http2Connection implements Connection {
-  rosterIndex = -1;
+  listIndex = -1;
 
   private readonly socket: Duplex;
   private readonly peer: Peer;
