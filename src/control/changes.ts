@@ -16,7 +16,8 @@ export function changesBetween(
   after: object,
   shown: [object, object] = [before, after],
 ): Change[] {
-  const paths = new Map([...leavesOf(before), ...leavesOf(after)].map(([path]) => [path.join('.'), path]));
+  const leaves = [...leavesOf(withoutShared(before, after)), ...leavesOf(withoutShared(after, before))];
+  const paths = new Map(leaves.map(([path]) => [path.join('.'), path]));
   return [...paths]
     .filter(([, path]) => !isDeepStrictEqual(valueAt(before, path), valueAt(after, path)))
     .map(([key, path]) => ({
@@ -24,4 +25,9 @@ export function changesBetween(
       before: valueAt(shown[0], path) ?? null,
       after: valueAt(shown[1], path) ?? null,
     }));
+}
+
+/** A section that is the same object in both has no changes, and may hold thousands of keys. */
+function withoutShared(tree: object, other: object): object {
+  return Object.fromEntries(Object.entries(tree).filter(([key, value]) => value !== valueAt(other, [key])));
 }

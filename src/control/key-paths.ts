@@ -6,6 +6,8 @@ export type Path = readonly string[];
 export type Tree = Record<string, unknown>;
 export type Leaf = [path: Path, value: unknown];
 
+const ORDINARY: PropertyDescriptor = { enumerable: true, writable: true, configurable: true };
+
 /** A list counts as one value. */
 export function leavesOf(value: unknown, path: Path = []): Leaf[] {
   if (!isMap(value)) return [[path, value]];
@@ -16,12 +18,15 @@ export function valueAt(tree: unknown, path: Path): unknown {
   return path.reduce((node, key) => (isMap(node) && Object.hasOwn(node, key) ? node[key] : undefined), tree);
 }
 
-/** A copy of `tree` with `leaves` put in. */
+/** A copy of `tree` with `leaves` put in. Each map on their way is copied once, however many of them it takes. */
 export function withLeaves(tree: object, leaves: readonly Leaf[]): Tree {
-  return leaves.reduce((result, [path, value]) => withValue(result, path, value), tree as unknown) as Tree;
-}
-
-function withValue(node: unknown, [key, ...rest]: Path, value: unknown): unknown {
-  if (key === undefined) return value;
-  return { ...(isMap(node) ? node : {}), [key]: withValue(valueAt(node, [key]), rest, value) };
+  const copies = new Set<unknown>();
+  const put = (node: unknown, [key, ...rest]: Path, value: unknown): unknown => {
+    if (key === undefined) return value;
+    const copy = copies.has(node) ? node : { ...(isMap(node) ? node : {}) };
+    copies.add(copy);
+    // Not assigned, as the key may be `__proto__`.
+    return Object.defineProperty(copy, key, { ...ORDINARY, value: put(valueAt(copy, [key]), rest, value) });
+  };
+  return leaves.reduce((result, [path, value]) => put(result, path, value), tree as unknown) as Tree;
 }
