@@ -1,33 +1,36 @@
 // From a file on disk to a checked configuration.
 
+import { MAX_DEPTH, TOO_DEEP } from './bounds.ts';
 import { ConfigError, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { type Environment, substitute } from './environment.ts';
 import { withPathsBeside } from './file-path.ts';
 import { fingerprintOf, origins } from './origin.ts';
 import { parseConfig } from './parse.ts';
+import { readPlainJson } from './plain-json.ts';
 import { readText } from './read-text.ts';
 import type { Config } from './schema.ts';
-import { parseSource } from './source.ts';
+import type { Source } from './source.ts';
 import { fold } from './spelling.ts';
 import { isMap } from './tidy.ts';
-import { MAX_DEPTH, TOO_DEEP } from './yaml-bounds.ts';
 
 /** Reads YAML or JSON. Throws a ConfigError that lists every problem in the order of the file. */
 export async function loadConfigFile(file: string, environment: Environment = process.env): Promise<Config> {
   const fingerprint = fingerprintOf(file);
-  const source = parseSource(file, await readText(file));
-  const locate = (problem: Problem): Problem => ({ file, line: source.lineOf(problem.path), ...problem });
-  if (isMap(source.data)) delete source.data.$schema; // how a JSON file tells an editor where the schema is
+  const contents = await readText(file);
+  const json = readPlainJson(contents);
+  const source = json ? undefined : await readYaml(file, contents);
+  const written = json ?? source?.data;
+  if (isMap(written)) delete written.$schema; // how a JSON file tells an editor where the schema is
 
   const unresolved: Problem[] = [];
   const fromEnvironment: KeyPath[] = [];
-  const data = mapText(file, source.data, (text, path) => {
+  const data = mapText(file, written, (text, path) => {
     const filled = substitute(text, environment, (message) => unresolved.push({ path, message }));
     if (filled !== text) fromEnvironment.push(path);
     return filled;
   });
 
-  const problems = [...source.problems, ...unresolved];
+  const problems = [...(source?.problems ?? []), ...unresolved];
   try {
     const config = withPathsBeside(file, () => parseConfig(data));
     origins.set(config, { fingerprint, fromEnvironment });
@@ -39,7 +42,15 @@ export async function loadConfigFile(file: string, environment: Environment = pr
       unresolved.some((cause) => isWithin(path.map(folded), cause.path.map(folded)));
     for (const problem of error.problems) if (!isEcho(problem)) problems.push(problem);
   }
-  throw new ConfigError(problems.map(locate).sort((a, b) => (a.line ?? 0) - (b.line ?? 0)));
+  const { lineOf } = source ?? (await readYaml(file, contents));
+  const located = problems.map((problem): Problem => ({ file, line: lineOf(problem.path), ...problem }));
+  throw new ConfigError(located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0)));
+}
+
+/** Plain JSON needs this only for the lines of its problems. */
+async function readYaml(file: string, text: string): Promise<Source> {
+  const { parseSource } = await import('./source.ts');
+  return parseSource(file, text);
 }
 
 function folded(step: PropertyKey): string {

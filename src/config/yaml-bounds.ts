@@ -13,11 +13,9 @@ import {
   type Node,
   Parser,
 } from 'yaml';
+import { MAX_DEPTH, MAX_VALUES, TOO_DEEP } from './bounds.ts';
 import { ConfigError } from './config-error.ts';
 
-export const MAX_DEPTH = 32;
-export const TOO_DEEP: string = `nested too deeply (over ${MAX_DEPTH} levels)`;
-const MAX_VALUES = 200_000;
 const MAX_STRAY_TOKENS = 100;
 
 /** The syntax of `text`, cut short once it is plainly too deep or no YAML at all. Throws ConfigError. */

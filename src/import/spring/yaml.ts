@@ -1,9 +1,9 @@
 // Flattens YAML into dotted properties, as Spring does.
 
+import { MAX_DEPTH, TOO_DEEP } from '../../config/bounds.ts';
 import { ConfigError, dottedKey, type KeyPath } from '../../config/config-error.ts';
 import { parseSources, type Source } from '../../config/source.ts';
 import { isMap } from '../../config/tidy.ts';
-import { MAX_DEPTH, TOO_DEEP } from '../../config/yaml-bounds.ts';
 import { problemAt } from '../notes.ts';
 import type { Setting } from '../settings.ts';
 
