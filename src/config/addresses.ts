@@ -1,9 +1,10 @@
 // Schemas for the places that Weir listens on, trusts and connects to.
 
-import { isIP, isIPv6 } from 'node:net';
+import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
 import { quote } from './config-error.ts';
+import { isIPv6 } from './ipv6.ts';
 import { refuse, type Text } from './refuse.ts';
 
 /** Lower-case ASCII without a final dot, or undefined for text that is no DNS name or IPv4 address. */

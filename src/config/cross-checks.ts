@@ -1,8 +1,8 @@
 // Rules that span several keys. They run even when other keys are wrong, so that one pass finds every problem.
 
-import { isIPv6 } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
+import { isIPv6 } from './ipv6.ts';
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { isMap } from './tidy.ts';

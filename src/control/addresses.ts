@@ -1,7 +1,8 @@
 // Listening addresses: claiming one, and telling people of it.
 
 import { once } from 'node:events';
-import { type AddressInfo, createServer, isIPv6 } from 'node:net';
+import { type AddressInfo, createServer } from 'node:net';
+import { isIPv6 } from '../config/ipv6.ts';
 import { StartError } from './start-error.ts';
 
 export interface Endpoint {

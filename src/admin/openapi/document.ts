@@ -1,4 +1,4 @@
-// Builds the OpenAPI document from the routes. It is loaded only when somebody asks for it.
+// Builds the OpenAPI document from the routes.
 
 import { z } from 'zod';
 import { mapValues } from '../../config/records.ts';
@@ -27,7 +27,7 @@ export function openApiDocument(routes: readonly Route[]): object {
     info: { title: 'Weir admin API', version: VERSION },
     paths,
     components: {
-      schemas: mapValues<z.ZodType, object>({ ...responses, LimitsPatch: limitsSchema }, toJsonSchema),
+      schemas: mapValues<z.ZodType, object>({ ...responses, LimitsPatch: limitsSchema() }, toJsonSchema),
       securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
     },
   };

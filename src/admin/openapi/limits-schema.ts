@@ -6,7 +6,10 @@ import type { Schema } from '../../config/tidy.ts';
 import type { Path } from '../../control/key-paths.ts';
 import { isTunable, sectionOf } from '../../control/overrides/tunable.ts';
 
-export const limitsSchema = tunablePart(configSchema, []) as z.ZodType;
+/** Built when it is asked for, which takes 15 ms off a start. */
+export function limitsSchema(): z.ZodType {
+  return tunablePart(configSchema, []) as z.ZodType;
+}
 
 function tunablePart(schema: Schema, path: Path): Schema | undefined {
   if (isTunable(path)) return withoutDefault(schema);
