@@ -2,7 +2,7 @@
 
 import { isIPv6 as matchesIPv6 } from 'node:net';
 
-/** Node's pattern takes 10 ms to compile, which the look for a colon spares most starts. */
+/** Node's pattern takes up to 10 ms to compile, which the look for a colon spares most starts. */
 export function isIPv6(text: string): boolean {
   return text.includes(':') && matchesIPv6(text);
 }

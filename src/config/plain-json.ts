@@ -1,4 +1,4 @@
-// Reads ordinary JSON without the YAML parser, which takes 50 ms to load and 100 ms more for 1,000 routes.
+// Reads ordinary JSON without the YAML parser, which takes 40 ms to load and 100 ms more for 1,000 routes.
 
 import { MAX_DEPTH, MAX_VALUES } from './bounds.ts';
 import { isMap } from './tidy.ts';

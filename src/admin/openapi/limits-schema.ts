@@ -6,7 +6,7 @@ import type { Schema } from '../../config/tidy.ts';
 import type { Path } from '../../control/key-paths.ts';
 import { isTunable, sectionOf } from '../../control/overrides/tunable.ts';
 
-/** Built when it is asked for, which takes 15 ms off a start. */
+/** Built when it is asked for, which takes a few milliseconds off a start. */
 export function limitsSchema(): z.ZodType {
   return tunablePart(configSchema, []) as z.ZodType;
 }
