@@ -24,6 +24,7 @@ export class TcpWire extends Wire {
   isDestroyed = false;
 
   private readonly handle: TcpHandle;
+  private readonly fd: number;
   private writing: 'open' | 'ending' | 'shutting' | 'finished' = 'open';
   private unfinishedWrites = 0;
   private hasPeerFinished = false;
@@ -33,6 +34,7 @@ export class TcpWire extends Wire {
   constructor(handle: TcpHandle, listener: WireListener) {
     super(listener);
     this.handle = handle;
+    this.fd = handle.fd;
     (handle as OwnedHandle).wire = this;
     handle.onread = TcpWire.onRead;
     handle.useUserBuffer(readBuffer);
@@ -58,7 +60,7 @@ export class TcpWire extends Wire {
   }
 
   get descriptor(): number {
-    return this.isDestroyed ? -1 : this.handle.fd;
+    return this.isDestroyed ? -1 : this.fd;
   }
 
   protected get isWritable(): boolean {
@@ -107,9 +109,10 @@ export class TcpWire extends Wire {
     }
     // The handle would hold on to lent bytes, so it only gets a copy of what the kernel does not take.
     const written = this.isCongested ? 0 : writeNow(this.descriptor, text, bytes);
+    if (written === text.length + bytes.length) return;
     if (written < text.length) this.sendText(text.slice(written));
     const rest = bytes.subarray(Math.max(0, written - text.length));
-    if (rest.length > 0 && !this.isDestroyed) this.sendBytes(Buffer.from(rest));
+    if (!this.isDestroyed) this.sendBytes(Buffer.from(rest));
   }
 
   protected sendFin(): void {

@@ -4,8 +4,8 @@
 // Invariant: once both sides have ended, or either has failed, the wire destroys itself.
 
 import type { Chunk } from '../message/message.ts';
+import { type Sender, sendAtTurnEnd } from './outbox.ts';
 import type { Reader } from './reads.ts';
-import { atTurnEnd, type TurnTask } from './turn.ts';
 
 export interface WireListener extends Reader {
   /** The peer will send no more. */
@@ -18,7 +18,7 @@ export interface WireListener extends Reader {
 
 const MAX_JOINED = 16 * 1024;
 
-export abstract class Wire implements TurnTask {
+export abstract class Wire implements Sender {
   /** When the peer stopped taking bytes, or 0 while it keeps up. */
   congestedSince = 0;
   /** How many writes have been handed to the connection. */
@@ -73,14 +73,15 @@ export abstract class Wire implements TurnTask {
       this.flush();
     } else if (!this.isScheduled) {
       this.isScheduled = true;
-      atTurnEnd(this);
+      sendAtTurnEnd(this);
     }
     return !this.isCongested;
   }
 
-  onTurnEnd(): void {
+  seal(): boolean {
     this.isScheduled = false;
-    this.flush();
+    // V8 keeps a concatenation as a tree of its pieces until a character is read.
+    return this.joined !== '' && this.joined.charCodeAt(0) >= 0;
   }
 
   /** Sends what is left, then a FIN. */
