@@ -5,12 +5,13 @@ import { Socket } from 'node:net';
 import { now } from './clock.ts';
 import { descriptorOf, isTls, transportOf, tryReadInto } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
+import { atTurnEnd, type TurnTask } from './turn.ts';
 import { Wire, type WireListener } from './wire.ts';
 
 /** More than one read brings, so that a single large chunk pauses nobody. */
 const MAX_UNFINISHED = 192 * 1024;
 
-export class SocketWire extends Wire {
+export class SocketWire extends Wire implements TurnTask {
   private readonly socket: Socket;
   private progressAt = 0;
 
@@ -78,6 +79,14 @@ export class SocketWire extends Wire {
     socket._write = (chunk, encoding, done) =>
       Socket.prototype._write.call(socket, chunk, encoding, () => done());
     socket._writev = (chunks, done) => Socket.prototype._writev!.call(socket, chunks, () => done());
+  }
+
+  onTurnEnd(): void {
+    this.flush();
+  }
+
+  protected sendLater(): void {
+    atTurnEnd(this);
   }
 
   protected transmit(text: string, bytes: Buffer | undefined): void {

@@ -3,6 +3,7 @@
 
 import { now } from './clock.ts';
 import { writeNow } from './descriptor.ts';
+import { type OwnedHandle, type Sender, sendAtTurnEnd, sendBytes, sendText } from './outbox.ts';
 import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
 import { atTurnEnd } from './turn.ts';
@@ -11,19 +12,13 @@ import { Wire, type WireListener } from './wire.ts';
 /** libuv's UV_EOF, the same on every system. */
 const END_OF_FILE = -4095;
 
-const { WriteWrap, ShutdownWrap, streamBaseState, kReadBytesOrError, kLastWriteWasAsync } = (streamBinding ??
-  {}) as StreamBinding;
+const { ShutdownWrap, streamBaseState, kReadBytesOrError } = (streamBinding ?? {}) as StreamBinding;
 
-/** A write that finishes at once leaves its request unused, so one serves until a write has to wait. */
-let spareRequest: HandleRequest | undefined;
-
-type OwnedHandle = TcpHandle & { wire: TcpWire };
-
-export class TcpWire extends Wire {
+export class TcpWire extends Wire implements Sender {
+  readonly handle: OwnedHandle<TcpWire>;
   isPaused = true;
   isDestroyed = false;
 
-  private readonly handle: TcpHandle;
   private readonly fd: number;
   private writing: 'open' | 'ending' | 'shutting' | 'finished' = 'open';
   private unfinishedWrites = 0;
@@ -33,15 +28,15 @@ export class TcpWire extends Wire {
 
   constructor(handle: TcpHandle, listener: WireListener) {
     super(listener);
-    this.handle = handle;
+    this.handle = handle as OwnedHandle<TcpWire>;
     this.fd = handle.fd;
-    (handle as OwnedHandle).wire = this;
+    this.handle.wire = this;
     handle.onread = TcpWire.onRead;
     handle.useUserBuffer(readBuffer);
   }
 
   /** Called on the handle. One function for all of them keeps the code that runs after a system call small. */
-  private static readonly onRead = function (this: OwnedHandle): void {
+  private static readonly onRead = function (this: OwnedHandle<TcpWire>): void {
     const result = streamBaseState[kReadBytesOrError]!;
     if (result > 0) takeRead(this.wire.listener, result);
     else if (result < 0) this.wire.onReadsOver(result);
@@ -102,47 +97,37 @@ export class TcpWire extends Wire {
     this.survivesWriteErrors = true;
   }
 
+  onWriteWaits(request: HandleRequest): void {
+    request.oncomplete = (status): void => this.onWritten(status);
+    this.unfinishedWrites++;
+    this.congestedSince ||= now();
+  }
+
+  onWriteError(): void {
+    if (!this.survivesWriteErrors) this.destroy();
+  }
+
+  protected sendLater(): void {
+    sendAtTurnEnd(this);
+  }
+
   protected transmit(text: string, bytes: Buffer | undefined): void {
     if (!bytes) {
-      this.sendText(text);
+      sendText(this.handle, text);
       return;
     }
     // The handle would hold on to lent bytes, so it only gets a copy of what the kernel does not take.
     const written = this.isCongested ? 0 : writeNow(this.descriptor, text, bytes);
     if (written === text.length + bytes.length) return;
-    if (written < text.length) this.sendText(text.slice(written));
+    if (written < text.length) sendText(this.handle, text.slice(written));
     const rest = bytes.subarray(Math.max(0, written - text.length));
-    if (!this.isDestroyed) this.sendBytes(Buffer.from(rest));
+    if (!this.isDestroyed) sendBytes(this.handle, Buffer.from(rest));
   }
 
   protected sendFin(): void {
     if (!this.isWritable) return;
     this.writing = 'ending';
     if (this.unfinishedWrites === 0) this.shutDown();
-  }
-
-  private sendText(text: string): void {
-    spareRequest ??= new WriteWrap();
-    this.follow(this.handle.writeLatin1String(spareRequest, text), undefined);
-  }
-
-  private sendBytes(bytes: Buffer): void {
-    spareRequest ??= new WriteWrap();
-    this.follow(this.handle.writeBuffer(spareRequest, bytes), bytes);
-  }
-
-  private follow(status: number, bytes: Buffer | undefined): void {
-    if (status === 0 && streamBaseState[kLastWriteWasAsync] === 0) return;
-    const request = spareRequest!;
-    spareRequest = undefined;
-    if (status !== 0) {
-      this.onWriteError();
-      return;
-    }
-    request.buffer = bytes;
-    request.oncomplete = (outcome): void => this.onWritten(outcome);
-    this.unfinishedWrites++;
-    this.congestedSince ||= now();
   }
 
   private onWritten(status: number): void {
@@ -155,10 +140,6 @@ export class TcpWire extends Wire {
     }
     if (this.writing === 'ending') this.shutDown();
     this.drained();
-  }
-
-  private onWriteError(): void {
-    if (!this.survivesWriteErrors) this.destroy();
   }
 
   private shutDown(): void {

@@ -4,7 +4,6 @@
 // Invariant: once both sides have ended, or either has failed, the wire destroys itself.
 
 import type { Chunk } from '../message/message.ts';
-import { type Sender, sendAtTurnEnd } from './outbox.ts';
 import type { Reader } from './reads.ts';
 
 export interface WireListener extends Reader {
@@ -18,15 +17,14 @@ export interface WireListener extends Reader {
 
 const MAX_JOINED = 16 * 1024;
 
-export abstract class Wire implements Sender {
+export abstract class Wire {
   /** When the peer stopped taking bytes, or 0 while it keeps up. */
   congestedSince = 0;
-  /** How many writes have been handed to the connection. */
+  /** Rises whenever bytes are handed to the connection. */
   sends = 0;
 
   readonly listener: WireListener;
   private joined = '';
-  private isScheduled = false;
 
   constructor(listener: WireListener) {
     this.listener = listener;
@@ -50,6 +48,8 @@ export abstract class Wire implements Sender {
   abstract reset(): void;
   /** From now on a failed write is dropped, and only reading tells of the connection's end. */
   abstract ignoreWriteErrors(): void;
+  /** Sees to it that the joined text is taken by the end of the turn. */
+  protected abstract sendLater(): void;
   /** `bytes` follow `text`, and are lent for this call. */
   protected abstract transmit(text: string, bytes: Buffer | undefined): void;
   protected abstract sendFin(): void;
@@ -64,24 +64,15 @@ export abstract class Wire implements Sender {
   }
 
   write(chunk: Chunk): boolean {
-    if (typeof chunk !== 'string') {
-      this.send(chunk);
-      return !this.isCongested;
-    }
-    this.joined += chunk;
-    if (this.joined.length >= MAX_JOINED) {
-      this.flush();
-    } else if (!this.isScheduled) {
-      this.isScheduled = true;
-      sendAtTurnEnd(this);
+    if (typeof chunk === 'string') {
+      if (this.joined === '') this.sendLater();
+      this.joined += chunk;
+      if (this.joined.length >= MAX_JOINED) this.flush();
+    } else if (this.isWritable) {
+      this.sends++;
+      this.transmit(this.takeJoined(), chunk);
     }
     return !this.isCongested;
-  }
-
-  seal(): boolean {
-    this.isScheduled = false;
-    // V8 keeps a concatenation as a tree of its pieces until a character is read.
-    return this.joined !== '' && this.joined.charCodeAt(0) >= 0;
   }
 
   /** Sends what is left, then a FIN. */
@@ -96,19 +87,20 @@ export abstract class Wire implements Sender {
   }
 
   flush(): void {
-    if (this.joined !== '') this.send(undefined);
+    const text = this.takeJoined();
+    if (text !== '') this.transmit(text, undefined);
+  }
+
+  /** The caller has to send it. */
+  takeJoined(): string {
+    const text = this.isWritable ? this.joined : '';
+    this.joined = '';
+    if (text !== '') this.sends++;
+    return text;
   }
 
   protected drained(): void {
     this.congestedSince = 0;
     this.listener.onDrain();
-  }
-
-  private send(bytes: Buffer | undefined): void {
-    const { joined } = this;
-    this.joined = '';
-    if (!this.isWritable) return;
-    this.sends++;
-    this.transmit(joined, bytes);
   }
 }
