@@ -1,7 +1,8 @@
 // Listening addresses: claiming one, and telling people of it.
 
+import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
+import net, { type AddressInfo } from 'node:net';
 import { isIPv6 } from '../config/ipv6.ts';
 import { StartError } from './start-error.ts';
 
@@ -39,11 +40,19 @@ export function listenError(
 
 /** Binds once without `reusePort`, which would silently share the port with another Weir. It also settles port 0. */
 export async function claimPort({ host, port }: Endpoint): Promise<number> {
-  const probe = createServer().listen({ host, port });
-  await once(probe, 'listening');
+  // Older versions of Node can only bind by listening, which may fool a client that waits for the port to open.
+  const probe = net.BoundSocket
+    ? new net.BoundSocket({ host: (await lookup(host)).address, port })
+    : await listenOn({ host, port });
   const bound = (probe.address() as AddressInfo).port;
   probe.close();
   return bound;
+}
+
+async function listenOn(endpoint: Endpoint): Promise<net.Server> {
+  const server = net.createServer().listen(endpoint);
+  await once(server, 'listening');
+  return server;
 }
 
 function spell({ host, port }: Endpoint): string {
