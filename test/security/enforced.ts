@@ -29,8 +29,8 @@ const { valves } = parseConfig({ valves: { any: { compress: {} } }, routes: { an
 const textFile = constant('config/read-text.ts', 'MAX_BYTES');
 const yamlFile = [
   textFile,
-  constant('config/yaml-bounds.ts', 'MAX_DEPTH'),
-  constant('config/yaml-bounds.ts', 'MAX_VALUES'),
+  constant('config/bounds.ts', 'MAX_DEPTH'),
+  constant('config/bounds.ts', 'MAX_VALUES'),
 ];
 
 /** One figure that the code has in several places. */
