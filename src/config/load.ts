@@ -9,7 +9,7 @@ import { parseConfig } from './parse.ts';
 import { readPlainJson } from './plain-json.ts';
 import { readText } from './read-text.ts';
 import type { Config } from './schema.ts';
-import type { Source } from './source.ts';
+import { parseSource } from './source.ts';
 import { fold } from './spelling.ts';
 import { isMap } from './tidy.ts';
 
@@ -18,7 +18,7 @@ export async function loadConfigFile(file: string, environment: Environment = pr
   const fingerprint = fingerprintOf(file);
   const contents = await readText(file);
   const json = readPlainJson(contents);
-  const source = json ? undefined : await readYaml(file, contents);
+  const source = json ? undefined : parseSource(file, contents);
   const written = json ?? source?.data;
   if (isMap(written)) delete written.$schema; // how a JSON file tells an editor where the schema is
 
@@ -42,15 +42,10 @@ export async function loadConfigFile(file: string, environment: Environment = pr
       unresolved.some((cause) => isWithin(path.map(folded), cause.path.map(folded)));
     for (const problem of error.problems) if (!isEcho(problem)) problems.push(problem);
   }
-  const { lineOf } = source ?? (await readYaml(file, contents));
+  // Plain JSON needs the YAML parser only for the lines of its problems.
+  const { lineOf } = source ?? parseSource(file, contents);
   const located = problems.map((problem): Problem => ({ file, line: lineOf(problem.path), ...problem }));
   throw new ConfigError(located.sort((a, b) => (a.line ?? 0) - (b.line ?? 0)));
-}
-
-/** Plain JSON needs this only for the lines of its problems. */
-async function readYaml(file: string, text: string): Promise<Source> {
-  const { parseSource } = await import('./source.ts');
-  return parseSource(file, text);
 }
 
 function folded(step: PropertyKey): string {

@@ -1,11 +1,11 @@
 // Parses YAML, of which JSON is a subset, and remembers the line that each key came from.
 
 import type { Document, Pair, YAMLError, YAMLMap } from 'yaml';
-import { Composer, isMap, isNode, isScalar, isSeq, LineCounter, visit } from 'yaml';
 import { ConfigError, type KeyPath, type Problem } from './config-error.ts';
 import { refusePastedText } from './pasted-text.ts';
 import { fold } from './spelling.ts';
 import { boundedTokens, expandAliases } from './yaml-bounds.ts';
+import { yaml } from './yaml-library.ts';
 
 export interface Source {
   data: unknown;
@@ -28,6 +28,7 @@ export function parseSource(file: string, text: string): Source {
 
 /** Every document with content. Throws ConfigError for bad syntax. No message quotes a line, which may hold a secret. */
 export function parseSources(file: string, text: string): Source[] {
+  const { Composer, isScalar, LineCounter } = yaml();
   const lines = text.split('\n');
   const lineCounter = new LineCounter();
   const lineAt: LineAt = (offset) => lineCounter.linePos(offset).line;
@@ -54,14 +55,14 @@ export function parseSources(file: string, text: string): Source[] {
 }
 
 function lineOfNode(node: unknown, lineAt: LineAt): number | undefined {
-  return isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
+  return yaml().isNode(node) && node.range ? lineAt(node.range[0]) : undefined;
 }
 
 /** Finds repeated keys and pasted text, and keeps numbers as they were typed. */
 function inspect(file: string, document: Document, lines: string[], lineAt: LineAt): Problem[] {
   const problems: Problem[] = [];
   const unquotedLines = new Set<number>();
-  visit(document, {
+  yaml().visit(document, {
     Map(_, map) {
       for (const key of repeatedKeys(map)) {
         problems.push({
@@ -124,6 +125,7 @@ function repeatedKeys({ items }: YAMLMap): unknown[] {
 }
 
 function findNode(document: Document, path: KeyPath): unknown {
+  const { isMap, isSeq } = yaml();
   let found: unknown;
   let node: unknown = document.contents;
   for (const step of path) {

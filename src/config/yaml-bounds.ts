@@ -1,25 +1,16 @@
 // Keeps the work of reading YAML in proportion to the file. Left alone, the library takes minutes
 // over a megabyte of brackets or a few thousand aliases.
 
-import {
-  type CST,
-  type Document,
-  isAlias,
-  isCollection,
-  isNode,
-  isPair,
-  Lexer,
-  type LineCounter,
-  type Node,
-  Parser,
-} from 'yaml';
+import type { CST, Document, LineCounter, Node } from 'yaml';
 import { MAX_DEPTH, MAX_VALUES, TOO_DEEP } from './bounds.ts';
 import { ConfigError } from './config-error.ts';
+import { yaml } from './yaml-library.ts';
 
 const MAX_STRAY_TOKENS = 100;
 
 /** The syntax of `text`, cut short once it is plainly too deep or no YAML at all. Throws ConfigError. */
 export function* boundedTokens(file: string, text: string, lines: LineCounter): Generator<CST.Token> {
+  const { Lexer, Parser } = yaml();
   const parser = new Parser(lines.addNewLine);
   let strays = 0;
   lines.addNewLine(0);
@@ -37,6 +28,7 @@ export function* boundedTokens(file: string, text: string, lines: LineCounter): 
 
 /** Puts the anchored node in the place of each alias, counting the values of all documents. Throws ConfigError. */
 export function expandAliases(file: string, documents: Document[], lines: LineCounter): void {
+  const { isAlias, isCollection, isNode, isPair } = yaml();
   const anchors = new Map<string, Node>();
   let values = 0;
 

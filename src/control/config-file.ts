@@ -1,5 +1,6 @@
 // The configuration file of a running gateway: reads it again, and notices when it changes.
 
+import { loadConfigFile } from '../config/load.ts';
 import { fingerprintOf, type Origin, origins } from '../config/origin.ts';
 import type { Config } from '../config/schema.ts';
 import { isDescriptorShortage } from '../io/shortage.ts';
@@ -19,7 +20,6 @@ export class ConfigFile {
   /** Throws ConfigError. */
   async read(): Promise<{ config: Config; origin: Origin }> {
     this.lastRead = fingerprintOf(this.path);
-    const { loadConfigFile } = await import('../config/load.ts');
     const config = await loadConfigFile(this.path).catch((error: Error) => {
       // The file may well be good, so the watch is to try it again.
       if (isDescriptorShortage(error)) this.lastRead = UNREAD;

@@ -2,7 +2,7 @@
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -101,6 +101,13 @@ describe.each([
     const weir = await serve(version, project, command, 'start', '--upstream', upstream.url);
     expect(await (await fetch(weir.url)).text()).toBe('ok');
     expect(await weir.stop()).toBe(0);
+  });
+
+  // Only Node 20 remembers an import that has failed.
+  test.each([20, 24])('a reload works again after a shortage of descriptors on Node %i', async (version) => {
+    copyFileSync(new URL('fixtures/short-reload.mjs', import.meta.url), join(project, 'short-reload.mjs'));
+    const { stdout } = await run(version, project, 'sh', '-c', 'ulimit -n 256 && exec node short-reload.mjs');
+    expect(stdout).toBe('77\n');
   });
 
   test('has the library, its types and the JSON Schema', async () => {
