@@ -7,9 +7,10 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { textAt } from '../admin/rig.ts';
 import { seeded } from '../support/seeded.ts';
 import { http1Client, http2Client, type Outcome } from './chaos/clients.ts';
-import { MOST, startOperated } from './chaos/operator.ts';
+import { watchLimits } from './chaos/limits.ts';
+import { startOperated } from './chaos/operator.ts';
 import { answerTo, planRequest } from './chaos/plan.ts';
-import { mostAtOnce, startServices } from './chaos/services.ts';
+import { startServices } from './chaos/services.ts';
 
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
 const ROUNDS = Number(process.env.CHAOS_ROUNDS ?? 10);
@@ -22,10 +23,11 @@ type Line = { msg: string; requestId: string; route?: string; status: number; re
 test(`a random mix of faults and changes, seed ${SEED}`, { timeout: 30_000 + ROUNDS * 1000 }, async () => {
   const log = captureLog();
   const services = await startServices();
+  const limits = watchLimits();
   const gateway = await startOperated(services);
   const socketsAtRest = openSockets();
 
-  const { outcomes, peaks } = await storm(gateway);
+  const outcomes = await storm(gateway, () => limits.read(gateway));
 
   // Everything is given back.
   const idle = { inFlight: 0, queued: 0, connections: 0 };
@@ -75,16 +77,17 @@ test(`a random mix of faults and changes, seed ${SEED}`, { timeout: 30_000 + ROU
   });
   expect(complaints.slice(0, 3)).toEqual([]);
 
-  // No limit was passed, by Weir's own figures or by the upstreams'. A request that was served to
+  // No limit in force was passed, by Weir's own figures or by the upstreams'. A request that was served to
   // its end held its permits for the whole of its visit, unless its route gives them back early.
-  for (const [limit, most] of Object.entries(MOST))
-    expect(peaks[limit] ?? 0, limit).toBeLessThanOrEqual(most);
+  expect(limits.risesPastALimit()).toEqual([]);
   const served = [...services.visits.values()].filter(
     ({ plan, to }) => to && plan.route !== 'early' && !recorded.get(plan.id)!.reason,
   );
-  expect(mostAtOnce(served)).toBeLessThanOrEqual(MOST.slots);
-  expect(mostAtOnce(served.filter(({ plan }) => plan.route === 'h2'))).toBeLessThanOrEqual(MOST.bulkhead);
-  expect(mostAtOnce(served.filter(({ plan }) => plan.route !== 'h2'))).toBeLessThanOrEqual(MOST.bulkhead);
+  const servedBy = (upstream: string) =>
+    served.filter(({ plan }) => (plan.route === 'h2' ? 'h2' : 'app') === upstream);
+  expect(limits.crowdsPast('maxThreads', served, outcomes)).toEqual([]);
+  for (const name of ['app', 'h2'])
+    expect(limits.crowdsPast(`${name}.maxConcurrency`, servedBy(name), outcomes)).toEqual([]);
 
   // The mix was one.
   expect(served.length).toBeGreaterThan(ROUNDS);
@@ -100,11 +103,10 @@ test(`a random mix of faults and changes, seed ${SEED}`, { timeout: 30_000 + ROU
   expect(await gateway.stop()).toEqual({ complete: true });
 });
 
-async function storm(gateway: Gateway) {
+async function storm(gateway: Gateway, look: () => void) {
   const { http, mixed } = gateway.addresses.connectors;
   const outcomes: Outcome[] = [];
-  const peaks: Record<string, number> = {};
-  const watch = setInterval(() => notePeaks(gateway, peaks), 2);
+  const watch = setInterval(look, 2);
   onTestFinished(() => clearInterval(watch));
   let running = CLIENTS;
 
@@ -128,20 +130,7 @@ async function storm(gateway: Gateway) {
   }
 
   await Promise.all([operate(), ...Array.from({ length: CLIENTS }, (_, index) => visit(index))]);
-  return { outcomes, peaks };
-}
-
-function notePeaks(gateway: Gateway, peaks: Record<string, number>): void {
-  const { executor, connectors, upstreams } = gateway.status();
-  const note = (limit: keyof typeof MOST, figure: number) => {
-    peaks[limit] = Math.max(peaks[limit] ?? 0, figure);
-  };
-  note('slots', executor.busy);
-  for (const { queued } of [executor, ...Object.values(upstreams)]) note('queue', queued);
-  for (const { connections, acceptQueue } of Object.values(connectors)) {
-    note('connections', connections);
-    note('acceptQueue', acceptQueue);
-  }
+  return outcomes;
 }
 
 function complaintAbout({ plan, status, headers, body, isComplete, hasLeft }: Outcome, line?: Line) {

@@ -7,6 +7,7 @@ import type { Plan } from './plan.ts';
 
 export interface Outcome {
   plan: Plan;
+  sentAt: number;
   status?: number;
   headers?: IncomingHttpHeaders;
   body: string;
@@ -27,7 +28,13 @@ const headersOf = (plan: Plan) => ({
   'x-request-id': plan.id,
   'content-length': plan.uploadSize,
 });
-const outcomeOf = (plan: Plan): Outcome => ({ plan, body: '', isComplete: false, hasLeft: false });
+const outcomeOf = (plan: Plan): Outcome => ({
+  plan,
+  sentAt: performance.now(),
+  body: '',
+  isComplete: false,
+  hasLeft: false,
+});
 
 /** Sends the body, and returns what takes the response. */
 function follow(outcome: Outcome, upload: Writable, abort: () => void) {

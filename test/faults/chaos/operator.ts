@@ -8,7 +8,7 @@ import { unusedAddress } from '../../support/listen.ts';
 import type { Picker } from '../../support/seeded.ts';
 import { tempFile } from '../../support/temp-dir.ts';
 
-export const MOST = { slots: 6, queue: 6, bulkhead: 5, connections: 10, acceptQueue: 3 };
+const MOST = { slots: 6, queue: 6, bulkhead: 5, connections: 10, acceptQueue: 3 };
 
 /** Takes its time, and now and then fails. */
 const VALVE = `export default () => ({

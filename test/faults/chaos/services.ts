@@ -47,8 +47,3 @@ export async function startServices() {
   const http1 = [(await startUpstream(serve)).url, (await startUpstream(serve)).url];
   return { visits, http1, http2: (await listen(createServer(serve))).url };
 }
-
-export function mostAtOnce(visits: Visit[]): number {
-  const during = (time: number) => visits.filter(({ from, to }) => from <= time && time < to!).length;
-  return Math.max(...visits.map(({ from }) => during(from)));
-}
