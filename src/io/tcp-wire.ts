@@ -82,9 +82,12 @@ export class TcpWire extends Wire implements Sender {
     this.closeBy('close');
   }
 
-  /** Saves two system calls and a turn of the loop. */
+  /**
+   * Saves two system calls and a turn of the loop, where one small write is all that the connection carries.
+   * More may wait in the kernel, which would drop it if a stray byte came after the close.
+   */
   override close(): void {
-    this.awaitsFin = false;
+    this.awaitsFin = this.sends > 0;
     this.end();
   }
 

@@ -44,7 +44,20 @@ test.each([
   expect(await isStillRead(client)).toBe(true);
 });
 
-test('closing at once waits until a slow reader has been sent everything', async () => {
+test('a stray line after a GET that asks to close does not cut a long response short', async () => {
+  const body = LARGE.slice(0, 400_000);
+  const { client, server } = await forward(LAST_GET, await halfOpen());
+  client.socket.pause();
+  server.write(ok(body, CLOSE));
+  // Weir lets go of the upstream once it has passed the last byte on.
+  await server.readToClose();
+  await new Promise((resolve) => client.socket.write('\r\n', resolve));
+  client.socket.resume();
+  expect((await client.readMessage()).body === body).toBe(true);
+  client.socket.destroy();
+});
+
+test('closing waits until a slow reader has been sent everything', async () => {
   const { client, server } = await forward(LAST_GET, await halfOpen());
   client.socket.pause();
   server.write(ok(LARGE));
@@ -59,4 +72,5 @@ test('closing at once waits until a slow reader has been sent everything', async
   );
   expect(client.error).toBeUndefined();
   expect((await client.readMessage()).body === LARGE).toBe(true);
+  client.socket.destroy();
 });
