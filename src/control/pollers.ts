@@ -5,6 +5,7 @@ import type { Logger } from 'pino';
 import type { Config, ConnectorConfig } from '../config/schema.ts';
 import type { Binding } from '../connector/listener.ts';
 import { finishesWithin } from '../io/deadline.ts';
+import { whileClaiming } from '../io/port-lock.ts';
 import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
 import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
@@ -93,18 +94,9 @@ export class Pollers {
   }
 
   async listen(connector: string, wanted: ConnectorConfig): Promise<BoundAddress> {
-    const fail = (cause: { code?: string; message: string }): never => {
+    const binding = await whileClaiming(wanted, () => this.bind(connector, wanted)).catch((cause: Error) => {
       throw listenError(`connector ${connector}`, wanted, cause);
-    };
-    const reusePort = canSharePorts();
-    const binding = {
-      host: wanted.host,
-      port: reusePort ? await claimPort(wanted).catch(fail) : wanted.port,
-      reusePort,
-    };
-    for (const result of await this.each((poller) => poller.listen(connector, binding))) {
-      binding.port = 'port' in result ? result.port : fail(result);
-    }
+    });
     this.bindings.set(connector, binding);
     return boundAddress(binding, wanted.tls ? 'https' : 'http');
   }
@@ -118,6 +110,16 @@ export class Pollers {
   async terminate(): Promise<void> {
     this.stopReplacing();
     await Promise.all(this.threads.map((thread) => thread.terminate()));
+  }
+
+  private async bind(connector: string, wanted: ConnectorConfig): Promise<Binding> {
+    const reusePort = canSharePorts();
+    const binding = { host: wanted.host, port: reusePort ? await claimPort(wanted) : wanted.port, reusePort };
+    for (const result of await this.each((poller) => poller.listen(connector, binding))) {
+      if (!('port' in result)) throw Object.assign(new Error(), result);
+      binding.port = result.port;
+    }
+    return binding;
   }
 
   private spawn(index: number): PollerThread {
