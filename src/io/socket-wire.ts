@@ -3,6 +3,7 @@
 
 import { Socket } from 'node:net';
 import { now } from './clock.ts';
+import { wasReset } from './descriptor.ts';
 import { descriptorOf, isTls, transportOf, tryReadInto } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
@@ -20,7 +21,7 @@ export class SocketWire extends Wire implements TurnTask {
     this.socket = socket;
     if (!tryReadInto(socket, readBuffer, (length) => takeRead(listener, length)))
       socket.on('data', (bytes: Buffer) => listener.onRead(bytes, 0, bytes.length));
-    socket.on('end', deliverReads).on('end', () => listener.onFin());
+    socket.on('end', deliverReads).on('end', () => this.onEnd());
     // Unlike a plain socket, an encrypted one can outlive its errors.
     socket.on('error', deliverReads).on('error', () => socket.destroy());
     socket.on('close', () => listener.onClose());
@@ -107,6 +108,12 @@ export class SocketWire extends Wire implements TurnTask {
 
   protected sendFin(): void {
     this.socket.end();
+  }
+
+  private onEnd(): void {
+    this.listener.onFin();
+    // If the handshake's last write met a reset, TLS reports no error, and no later write ever completes.
+    if (!this.writableFinished && wasReset(this.descriptor)) this.destroy();
   }
 
   private readonly onWritten = (error?: Error | null): void => {
