@@ -1,5 +1,5 @@
 // A connector's open connections. A Set would keep closed ones alive until the next full collection, through the
-// chain of tables that it has outgrown, and that costs about 5% where connections are short.
+// chain of tables that it has outgrown, which costs time and memory where connections are short.
 
 import type { Connection } from './connection.ts';
 
