@@ -5,7 +5,6 @@ import type { Logger } from 'pino';
 import type { Config, ConnectorConfig } from '../config/schema.ts';
 import type { Binding } from '../connector/listener.ts';
 import { finishesWithin } from '../io/deadline.ts';
-import { whileClaiming } from '../io/port-lock.ts';
 import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
 import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
@@ -13,6 +12,7 @@ import { ControlError } from './control-error.ts';
 import { CrashHistory } from './crash-history.ts';
 import { canSharePorts } from './poller-count.ts';
 import { PollerThread } from './poller-thread.ts';
+import { whileClaiming } from './port-lock.ts';
 
 /** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
 const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;

@@ -1,7 +1,7 @@
 // A gateway shares its port among its own sockets, and never with another gateway.
 
 import { expect, test } from 'vitest';
-import { whileClaiming } from '../../src/io/port-lock.ts';
+import { whileClaiming } from '../../src/control/port-lock.ts';
 import { startTestGateway } from '../support/gateway.ts';
 
 test.runIf(process.platform === 'linux')(
