@@ -92,7 +92,8 @@ test('carries large bodies both ways unchanged, several at once', async () => {
 test('holds back the upstream of a client that does not read, and then drops that client', async () => {
   (await handshake(hasty)).write('GET /flood HTTP/1.1\r\nHost: a\r\n\r\n');
   await expect.poll(() => flood.isClosed).toBe(true);
-  expect(flood.sent).toBeLessThan(32 * 1024 ** 2);
+  // Linux may grow Weir's receive buffer to 32 MB, and each of the two send buffers to 4 MB.
+  expect(flood.sent).toBeLessThan(48 * 1024 ** 2);
   await expect.poll(() => figures('hasty').connections).toBe(0);
 });
 
