@@ -1,5 +1,5 @@
 // Writes to handles. Small writes wait for the end of the turn, where all the text is made ready first and then
-// written in one tight loop, for the reason that reads are batched. The two steps each serve about 2% more requests.
+// written in one tight loop, for the reason that reads are batched. That serves about 4% more requests.
 
 import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
@@ -18,6 +18,7 @@ export interface Sender {
 const { WriteWrap, streamBaseState, kLastWriteWasAsync } = (streamBinding ?? {}) as StreamBinding;
 
 const dispatch: TurnTask = { onTurnEnd: sendAll };
+const discarded = new Uint8Array(1);
 let senders: Sender[] = [];
 /** A write that finishes at once leaves its request unused, so one serves until a write has to wait. */
 let request: HandleRequest = streamBinding! && new WriteWrap();
@@ -44,13 +45,18 @@ function sendAll(): void {
   const texts: string[] = [];
   for (const sender of senders) {
     const text = sender.takeJoined();
-    // V8 keeps a concatenation as a tree of its pieces until a character is read.
-    if (text === '' || text.charCodeAt(0) < 0) continue;
+    if (text === '') continue;
+    flatten(text);
     handles.push(sender.handle);
     texts.push(text);
   }
   senders = [];
   sendEach(handles, texts);
+}
+
+/** V8 keeps a concatenation as a tree until a character is read, and optimises away a read that goes nowhere. */
+function flatten(text: string): void {
+  discarded[0] = text.charCodeAt(0);
 }
 
 function sendEach(handles: OwnedHandle[], texts: string[]): void {
