@@ -1,5 +1,5 @@
 // Writes to handles. Small writes wait for the end of the turn, where all the text is made ready first and then
-// written in one tight loop, for the reason that reads are batched. That serves about 4% more requests.
+// written in one tight loop, for the reason that reads are batched. That serves about 3% more requests.
 
 import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
