@@ -38,15 +38,17 @@ export function listenError(
   return new StartError(`${who} cannot listen on ${spell(endpoint)}: ${problem}`);
 }
 
-/** Binds once without `reusePort`, which would silently share the port with another Weir. It also settles port 0. */
-export async function claimPort({ host, port }: Endpoint): Promise<number> {
+/**
+ * Binds once without `reusePort`, which would silently share the port with another Weir. It also settles a host
+ * name and port 0, so that all the sockets that share the port get the same address.
+ */
+export async function claimPort(wanted: Endpoint): Promise<Endpoint> {
+  const endpoint = { host: (await lookup(wanted.host)).address, port: wanted.port };
   // Older versions of Node can only bind by listening, which may fool a client that waits for the port to open.
-  const probe = net.BoundSocket
-    ? new net.BoundSocket({ host: (await lookup(host)).address, port })
-    : await listenOn({ host, port });
-  const bound = (probe.address() as AddressInfo).port;
+  const probe = net.BoundSocket ? new net.BoundSocket(endpoint) : await listenOn(endpoint);
+  const { port } = probe.address() as AddressInfo;
   probe.close();
-  return bound;
+  return { ...endpoint, port };
 }
 
 async function listenOn(endpoint: Endpoint): Promise<net.Server> {

@@ -7,7 +7,7 @@ import type { Binding } from '../connector/listener.ts';
 import { finishesWithin } from '../io/deadline.ts';
 import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
-import { type BoundAddress, boundAddress, claimPort, listenError } from './addresses.ts';
+import { type BoundAddress, boundAddress, claimPort, type Endpoint, listenError } from './addresses.ts';
 import { ControlError } from './control-error.ts';
 import { CrashHistory } from './crash-history.ts';
 import { canSharePorts } from './poller-count.ts';
@@ -94,11 +94,11 @@ export class Pollers {
   }
 
   async listen(connector: string, wanted: ConnectorConfig): Promise<BoundAddress> {
-    const binding = await whileClaiming(wanted, () => this.bind(connector, wanted)).catch((cause: Error) => {
+    const binding = await this.bind(connector, wanted).catch((cause: Error) => {
       throw listenError(`connector ${connector}`, wanted, cause);
     });
     this.bindings.set(connector, binding);
-    return boundAddress(binding, wanted.tls ? 'https' : 'http');
+    return boundAddress({ host: wanted.host, port: binding.port }, wanted.tls ? 'https' : 'http');
   }
 
   /** No poller is replaced from now on, and one on its way is ended. */
@@ -112,9 +112,14 @@ export class Pollers {
     await Promise.all(this.threads.map((thread) => thread.terminate()));
   }
 
-  private async bind(connector: string, wanted: ConnectorConfig): Promise<Binding> {
-    const reusePort = canSharePorts();
-    const binding = { host: wanted.host, port: reusePort ? await claimPort(wanted) : wanted.port, reusePort };
+  private bind(connector: string, { host, port }: Endpoint): Promise<Binding> {
+    if (!canSharePorts()) return this.open(connector, { host, port, reusePort: false });
+    return whileClaiming(port, async () =>
+      this.open(connector, { ...(await claimPort({ host, port })), reusePort: true }),
+    );
+  }
+
+  private async open(connector: string, binding: Binding): Promise<Binding> {
     for (const result of await this.each((poller) => poller.listen(connector, binding))) {
       if (!('port' in result)) throw Object.assign(new Error(), result);
       binding.port = result.port;
