@@ -47,8 +47,8 @@ export class Control {
     this.reloader = new Reloader(this.live, file === undefined ? undefined : new ConfigFile(file, origin));
   }
 
-  get reloads(): Reloader['outcomes'] {
-    return this.reloader.outcomes;
+  get reloads(): Pick<Reloader, 'succeeded' | 'failed' | 'lastSuccessAt' | 'error'> {
+    return this.reloader;
   }
 
   get overrideCount(): number {

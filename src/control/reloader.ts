@@ -19,12 +19,15 @@ export interface ConfigStatus {
 }
 
 export class Reloader {
-  /** `lastSuccessAt` is in milliseconds since the epoch. The start counts as a success for it. */
-  readonly outcomes = { succeeded: 0, failed: 0, lastOk: true, lastSuccessAt: Date.now() };
+  succeeded = 0;
+  failed = 0;
+  /** In milliseconds since the epoch. The start counts as a success for it. */
+  lastSuccessAt: number = Date.now();
+  /** Why the last reload failed, if it did. */
+  error: string | undefined;
 
   private readonly live: LiveConfig;
   private readonly file: ConfigFile | undefined;
-  private error: string | undefined;
   private needsRestart: string[] = [];
 
   constructor(live: LiveConfig, file: ConfigFile | undefined) {
@@ -34,7 +37,7 @@ export class Reloader {
 
   get status(): ConfigStatus {
     const { file, error, needsRestart } = this;
-    const loadedAt = new Date(this.outcomes.lastSuccessAt).toISOString();
+    const loadedAt = new Date(this.lastSuccessAt).toISOString();
     return { file: file?.path, loadedAt, error, needsRestart };
   }
 
@@ -45,7 +48,7 @@ export class Reloader {
   }
 
   reload(source: string): Promise<Reloaded> {
-    const { file, live, outcomes } = this;
+    const { file, live } = this;
     const { lifecycle } = live;
     return live.turns.take(async () => {
       lifecycle.refuseWhileDraining();
@@ -59,15 +62,12 @@ export class Reloader {
           lifecycle.log.warn({ keys: needsRestart }, 'some changes wait for a restart');
         this.needsRestart = needsRestart;
         this.error = undefined;
-        Object.assign(outcomes, {
-          succeeded: outcomes.succeeded + 1,
-          lastOk: true,
-          lastSuccessAt: Date.now(),
-        });
+        this.succeeded++;
+        this.lastSuccessAt = Date.now();
         return { changes, needsRestart };
       } catch (error) {
         this.error = (error as Error).message;
-        Object.assign(outcomes, { failed: outcomes.failed + 1, lastOk: false });
+        this.failed++;
         lifecycle.log.error({ source, error: this.error }, 'reload failed');
         throw error;
       }

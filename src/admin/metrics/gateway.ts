@@ -43,7 +43,7 @@ export const GATEWAY_METRICS: Metric[] = [
   single(
     'weir_config_last_reload_successful',
     '0 if the last reload failed, so that an earlier configuration still runs.',
-    ({ control }) => Number(control.reloads.lastOk),
+    ({ control }) => Number(control.reloads.error === undefined),
   ),
   single(
     'weir_config_last_reload_success_timestamp_seconds',
