@@ -45,8 +45,6 @@ export class TlsTerminator {
       }
       // Each renegotiation would cost a handshake that no limit counts.
       socket.disableRenegotiation();
-      // Unlike a plain socket, this one can outlive its errors.
-      socket.on('error', () => socket.destroy());
       const transport = transportOf(socket);
       const onSecure = this.waiting.get(transport)!;
       this.waiting.delete(transport);
@@ -54,7 +52,7 @@ export class TlsTerminator {
     });
   }
 
-  /** A failed handshake closes `socket`. */
+  /** A failed handshake closes `socket`. `onSecure` has to listen for errors at once. */
   secure(socket: Socket, onSecure: (secured: TLSSocket) => void): void {
     this.waiting.set(socket, onSecure);
     this.server.emit('connection', socket);

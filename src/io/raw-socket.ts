@@ -74,11 +74,8 @@ export function acceptHandles(server: Server, onAccept: (handle: TcpHandle) => v
 /** A socket that is paused, and stays open for writing after the peer's FIN. */
 export function socketOver(handle: TcpHandle): Socket {
   const options: object = { handle, allowHalfOpen: true, pauseOnCreate: true };
-  return new Socket(options).on('error', closeFollows);
+  return new Socket(options).on('error', () => {}); // its close follows
 }
-
-/** A socket's error needs no handling of its own, but without a listener it would be thrown. */
-function closeFollows(): void {}
 
 /** Ends a connected, plain socket, and leaves its connection open. */
 export function takeHandle(socket: Socket): TcpHandle {

@@ -49,7 +49,8 @@ export class Http2Connection implements Connection {
       (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, list?: string[]) =>
         this.onStream({ stream, headerList: list!, isGrpc: isGrpcType(headers['content-type']) }),
     );
-    socket.on('error', closeFollows);
+    // Unlike a plain socket, an encrypted one can outlive its errors.
+    socket.on('error', () => socket.destroy());
     // HTTP/2 has no half-close: a client that sends nothing more cannot even open its window.
     socket.on('end', () => this.abandon());
     socket.on('close', () => {
