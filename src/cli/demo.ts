@@ -100,5 +100,6 @@ function ownCommand(): string {
   const script = process.argv[1]!;
   if (basename(script) === 'weir') return process.env.npm_command === 'exec' ? 'npx weir' : 'weir';
   const path = relative('.', script);
-  return `node ${/^[\w./-]+$/.test(path) ? path : JSON.stringify(path)}`;
+  const node = script.endsWith('.ts') ? 'npx node' : 'node'; // the system's may be too old for the sources
+  return `${node} ${/^[\w./-]+$/.test(path) ? path : JSON.stringify(path)}`;
 }

@@ -29,6 +29,11 @@ test('serves on loopback what it suggests trying, and stops on Ctrl-C', async ()
   expect(await demo.exited).toBe(0);
 });
 
+test('run from the sources, suggests the Node that can run them', async () => {
+  const demo = await startDemo();
+  await expect.poll(() => demo.stdout).toContain('    npx node src/cli/main.ts status --watch');
+});
+
 test('refuses 8 of 20 slow requests, as it says it will', async () => {
   const demo = await startDemo();
   const statuses = [];
