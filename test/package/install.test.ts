@@ -77,11 +77,12 @@ describe('a fresh clone on a machine with Node 20', () => {
     expect(await (await fetch(`${demo.url}/fast`)).json()).toEqual({ hello: 'world' });
   });
 
-  test('a build leaves nothing stale', async () => {
+  test('a build leaves nothing stale, and a command that a link can run', async () => {
     writeFileSync(join(clone, 'dist/stale.js'), '');
     await run(20, clone, 'npm', 'run', 'build');
     expect(readdirSync(join(clone, 'dist'))).toContain('index.js');
     expect(readdirSync(join(clone, 'dist'))).not.toContain('stale.js');
+    expect((await run(20, clone, join(clone, 'dist/cli/main.js'), '--help')).stdout).toContain('Usage: weir');
   });
 });
 
