@@ -52,8 +52,10 @@ export async function startGateway(
       addresses,
       stopped: lifecycle.stopped,
       status: () => control.status(),
-      tune: async (patch, { ttl, scope } = {}) =>
-        control.tune(patch, { source: OWNER, scope, ttl: duration({ min: 1 }).optional().parse(ttl) }),
+      tune: async (patch, { ttl, scope } = {}) => {
+        const order = { source: OWNER, scope, ttl: duration({ min: 1 }).optional().parse(ttl) };
+        return structuredClone(await control.tune(patch, order)); // the caller's to change
+      },
       reload: () => control.reload(OWNER),
       pause: async (connector) => control.setPaused(connector, true, OWNER),
       resume: async (connector) => control.setPaused(connector, false, OWNER),

@@ -16,7 +16,7 @@ export function changesBetween(
   after: object,
   shown: [object, object] = [before, after],
 ): Change[] {
-  const leaves = [...leavesOf(withoutShared(before, after)), ...leavesOf(withoutShared(after, before))];
+  const leaves = [...leavesOf(differingFrom(after, before)), ...leavesOf(differingFrom(before, after))];
   const paths = new Map(leaves.map(([path]) => [path.join('.'), path]));
   return [...paths]
     .filter(([, path]) => !isDeepStrictEqual(valueAt(before, path), valueAt(after, path)))
@@ -27,7 +27,9 @@ export function changesBetween(
     }));
 }
 
-/** A section that is the same object in both has no changes, and may hold thousands of keys. */
-function withoutShared(tree: object, other: object): object {
-  return Object.fromEntries(Object.entries(tree).filter(([key, value]) => value !== valueAt(other, [key])));
+/** The sections of `tree` that are not as in `other`. One that is may hold thousands of keys. */
+function differingFrom(other: object, tree: object): object {
+  return Object.fromEntries(
+    Object.entries(tree).filter(([key, value]) => !isDeepStrictEqual(value, valueAt(other, [key]))),
+  );
 }

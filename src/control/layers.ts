@@ -36,6 +36,8 @@ export class Layers {
   readonly effective: Config;
   readonly dormant: ReadonlyMap<string, string>;
 
+  private withoutSecrets: Tree | undefined;
+
   constructor(base: Base, overrides: Overrides, local: Overrides) {
     const lower = overlay(base.config, currentValues(overrides));
     const upper = overlay(lower.config, currentValues(local));
@@ -53,7 +55,8 @@ export class Layers {
 
   /** The effective configuration without secrets. */
   shown(): Tree {
-    return withoutSecrets(this.effective, this.base.fromEnvironment);
+    this.withoutSecrets ??= withoutSecrets(this.effective, this.base.fromEnvironment);
+    return this.withoutSecrets;
   }
 
   limits(): Limits {

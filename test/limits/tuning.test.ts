@@ -129,3 +129,11 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     expect(gateway.status().executor).toMatchObject({ maxThreads: 200, maxQueueSize: 1024 });
   });
 });
+
+test("what a tuning returns is the caller's own", async () => {
+  const { gateway } = await startHeld({ pollers: 1 });
+  const first = await gateway.tune({ executor: { maxThreads: 7 } });
+  first.configured.executor.maxThreads = 'changed';
+  const second = await gateway.tune({ executor: { maxThreads: 8 } });
+  expect(second.configured.executor.maxThreads).toBe(200);
+});

@@ -13,6 +13,9 @@ const SWITCHES = ['adaptive', 'priority'];
 /** Numbers that are no limits. */
 const NOT_LIMITS = ['status', 'port', 'order'];
 
+/** A configuration never changes, and each tuning asks about the same ones several times. */
+const tunables = new WeakMap<Config, Tree>();
+
 /** The map that `schema` describes, alone or as one of its forms. */
 export function sectionOf(schema: Schema): z.ZodObject | z.ZodRecord | undefined {
   return formsOf(schema).find((form) => form instanceof z.ZodObject || form instanceof z.ZodRecord);
@@ -35,11 +38,13 @@ export function isTunable(path: Path): boolean {
   return forms.some((form) => form instanceof z.ZodNumber);
 }
 
+/** The result is shared between callers. */
 export function tunablesOf(config: Config): Tree {
-  return withLeaves(
-    {},
-    leavesOf(config).filter(([path]) => isTunable(path)),
-  );
+  if (!tunables.has(config)) {
+    const leaves = leavesOf(config).filter(([path]) => isTunable(path));
+    tunables.set(config, withLeaves({}, leaves));
+  }
+  return tunables.get(config)!;
 }
 
 function formsOf(wrapped: Schema): Schema[] {
