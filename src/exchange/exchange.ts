@@ -253,10 +253,10 @@ export class Exchange {
     this.respond({ head, body: '' });
   }
 
-  /** Answers with Weir's own error, or cuts the response if it has begun. */
+  /** Answers with Weir's own error, or cuts a response that has begun, unless that is a refusal too. */
   refuse(reason: Refusal, options?: RefusalOptions): void {
-    if (this.status !== 0) this.abort(reason);
-    if (this.isFinished) return;
+    if (this.status !== 0 && !this.failure) this.abort(reason);
+    if (this.status !== 0 || this.isFinished) return;
     this.failure = reason;
     this.cancelResponder();
     this.respond(refusalResponse(reason, this.id, options));

@@ -37,7 +37,7 @@ const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
   shutdown: 'shutdown',
 };
 
-type Stage = 'receiving' | 'at-bulkhead' | 'at-executor' | 'running' | 'streaming';
+type Stage = 'receiving' | 'at-bulkhead' | 'at-executor' | 'running' | 'streaming' | 'withdrawn';
 
 export class Job implements Supervisor, Waiter {
   private readonly pool: Pool;
@@ -81,7 +81,12 @@ export class Job implements Supervisor, Waiter {
   }
 
   onResponseHead(): void {
-    if (this.stage === 'running' && (this.work.async ?? this.exchange.isEndless)) this.goOnAsStream(now());
+    if (this.stage === 'running') {
+      if (this.work.async ?? this.exchange.isEndless) this.goOnAsStream(now());
+    } else if (this.stage !== 'streaming') {
+      // A refusal may take a while to pass the valves' streams, and the request must not run meanwhile.
+      this.withdraw(now());
+    }
   }
 
   sweep(time: number): void {
@@ -97,7 +102,7 @@ export class Job implements Supervisor, Waiter {
   onFinish(time: number): void {
     if (this.stage === 'running') this.givePermitsBack(time);
     else if (this.stage === 'streaming') this.pool.row[ExecutorRow.streams]!--;
-    else if (this.stage !== 'receiving') this.leaveLine(time);
+    else this.withdraw(time);
   }
 
   private approachBulkhead(time: number): void {
@@ -155,6 +160,12 @@ export class Job implements Supervisor, Waiter {
     meter?.onEnd(this.exchange, time);
     this.pool.slots.leave(time);
     bulkhead?.leave(time);
+  }
+
+  private withdraw(time: number): void {
+    if (this.stage === 'at-bulkhead' || this.stage === 'at-executor') this.leaveLine(time);
+    this.stage = 'withdrawn';
+    this.place = undefined;
   }
 
   private leaveLine(time: number): void {
