@@ -31,9 +31,14 @@ export class TokenBuckets {
     return memory;
   }
 
+  /** Tells one set of buckets from another, as each message between threads wraps their memory anew. */
+  static saltOf(memory: SharedArrayBuffer): string {
+    return Buffer.from(memory).toString('hex', SALT_START, SALT_END);
+  }
+
   constructor(memory: SharedArrayBuffer) {
     this.lock = new Lock(memory);
-    this.salt = Buffer.from(memory).toString('hex', SALT_START, SALT_END);
+    this.salt = TokenBuckets.saltOf(memory);
     this.cells = new Float64Array(memory, SALT_END);
   }
 

@@ -1,6 +1,7 @@
 // Works out which valves a route has, and in what order.
 
 import type { Logger } from 'pino';
+import { rateLimitKey, TokenBuckets } from '../admission/token-buckets.ts';
 import type { Config } from '../config/schema.ts';
 import { DEFAULT_ORDER, kindsOf } from '../config/valve-kinds.ts';
 import type { ValveConfig, ValveKind } from '../config/valves.ts';
@@ -33,8 +34,18 @@ export async function prepareChain(
     .map(([name, config]) => ({ name, route: Object.hasOwn(own, name) ? route : undefined, config }))
     .sort((one, other) => orderOf(one) - orderOf(other) || (one.name < other.name ? -1 : 1));
   if (declarations.length === 0) return undefined;
-  // Routes share a gateway-wide valve, and one whose keys stay the same outlives a reload.
-  return Promise.all(declarations.map((valve) => claim.use({ valve }, () => mount(valve, context))));
+  return Promise.all(
+    declarations.map((valve) => claim.use(identityOf(valve, context), () => mount(valve, context))),
+  );
+}
+
+/**
+ * Routes share a gateway-wide valve, and one whose keys stay the same outlives a reload. A rate limit that
+ * was removed and put back has new buckets, which a poller that still holds the old valve must take too.
+ */
+function identityOf(valve: Declaration, { layout }: ChainContext): unknown {
+  const buckets = layout.memory.rateLimits[rateLimitKey(valve.route, valve.name)];
+  return { valve, buckets: buckets && TokenBuckets.saltOf(buckets) };
 }
 
 function orderOf({ config }: Declaration): number {
