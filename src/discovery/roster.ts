@@ -1,5 +1,6 @@
 // Who is in one upstream's rotation: its targets' addresses, less those that fail checks or are ejected.
 
+import { setMaxListeners } from 'node:events';
 import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
@@ -40,6 +41,8 @@ export class Roster {
     this.keyring = keyring;
     this.log = log;
     this.onChange = onChange;
+    // Every check in progress listens, and Node 20 warns of a leak at the eleventh.
+    setMaxListeners(0, this.closing.signal);
     this.configure(config);
   }
 
