@@ -1,7 +1,8 @@
 // One request and its response, whatever the protocol. The connector reports what the client does,
 // a handler sends the response, and each call here passes it to the other side.
 //
-// Invariant: an exchange finishes exactly once, by `end` or `abort`. After that every call is ignored.
+// Invariants: an exchange sends at most one final head. It finishes exactly once, by `end` or `abort`,
+// and after that every call is ignored.
 
 import type { ConnectorConfig } from '../config/schema.ts';
 import { now, Stopwatch } from '../io/clock.ts';
@@ -110,6 +111,11 @@ export class Exchange {
     return this.phase === 'finished';
   }
 
+  /** No other response can follow, though a filter may still be at work on this one. */
+  private get isAnswered(): boolean {
+    return this.status !== 0 || this.isFinished;
+  }
+
   get isTunnel(): boolean {
     return this.status === 101;
   }
@@ -197,7 +203,7 @@ export class Exchange {
   }
 
   sendHead(offered: ResponseHead): void {
-    if (this.isFinished) return;
+    if (this.isAnswered) return;
     const head = this.interceptor ? this.interceptor.onHead(offered) : offered;
     if (!head) return;
     this.silenceSinceFin?.restart();
@@ -256,7 +262,7 @@ export class Exchange {
   /** Answers with Weir's own error, or cuts a response that has begun, unless that is a refusal too. */
   refuse(reason: Refusal, options?: RefusalOptions): void {
     if (this.status !== 0 && !this.failure) this.abort(reason);
-    if (this.status !== 0 || this.isFinished) return;
+    if (this.isAnswered) return;
     this.failure = reason;
     this.cancelResponder();
     this.respond(refusalResponse(reason, this.id, options));

@@ -8,14 +8,16 @@ import { until } from '../support/until.ts';
 import { startHoldingUpstream } from '../support/upstream.ts';
 import { ask, send } from '../support/wire.ts';
 
+const fixture = (name) => join(import.meta.dirname, 'fixtures', name);
 const app = await startHoldingUpstream();
 const gateway = await startTestGateway({
   connectors: { http: { maxBodySize: 100 } },
   executor: { maxThreads: 1 },
   upstreams: { app: { targets: [app.url] } },
-  valves: { lingering: { module: join(import.meta.dirname, 'fixtures/lingering.ts') } },
+  valves: { lingering: { module: fixture('lingering.ts') } },
   routes: {
     app: { path: '/', upstream: 'app' },
+    slow: { path: '/slow', module: fixture('late.ts'), moduleTimeout: 50 },
     zipped: {
       path: '/zipped',
       upstream: 'app',
@@ -100,4 +102,13 @@ test('more of a body that is too large does not cut the compressed 413', async (
   await untilHeld('/zipped');
   const response = await client.write(chunk('x'.repeat(200)).repeat(2)).readMessage();
   expect([response.status, response.header('content-encoding')]).toEqual([413, 'gzip']);
+});
+
+test('a module that answers after its timeout adds nothing to the 504', async () => {
+  const client = await send(gateway, request('GET /slow', 'Connection: close'));
+  const response = await client.readHead();
+  await finishBodies();
+  expect(client.unread).not.toContain('HTTP/1.1');
+  expect((await client.readBody(response)).json()).toMatchObject({ status: 504 });
+  expect(await client.readToClose()).toBe('');
 });
