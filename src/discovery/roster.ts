@@ -15,6 +15,8 @@ import { addressesOf } from './resolve.ts';
 
 interface Name {
   readonly host: string;
+  /** It was added to a running upstream. */
+  readonly isNewcomer: boolean;
   weight: number;
   /** The last good answer, if there has been one. */
   addresses?: string[];
@@ -55,13 +57,15 @@ export class Roster {
 
   configure(config: UpstreamConfig): void {
     const before = this.names;
+    const isRunning = before.size > 0;
     this.config = config;
     this.names = new Map();
     for (const target of config.targets) {
       const { url, weight } = typeof target === 'string' ? { url: target, weight: 1 } : target;
-      this.names.set(url, Object.assign(before.get(url) ?? { host: hostOf(url) }, { weight }));
+      const name = before.get(url) ?? { host: hostOf(url), isNewcomer: isRunning };
+      this.names.set(url, Object.assign(name, { weight }));
     }
-    this.enrol(before.size > 0);
+    this.enrol(isRunning);
     if (!config.healthCheck) for (const member of this.members.values()) member.passesChecks = true;
   }
 
@@ -120,7 +124,7 @@ export class Roster {
       return;
     }
     if (this.closing.signal.aborted || isDeepStrictEqual(before, name.addresses)) return;
-    this.enrol(before !== undefined);
+    this.enrol(before !== undefined || name.isNewcomer);
     this.log.info({ host, addresses: name.addresses }, 'a name has resolved');
     this.onChange();
   }

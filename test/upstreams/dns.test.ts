@@ -4,17 +4,18 @@ import dns from 'node:dns';
 import { createServer } from 'node:http';
 import { syncBuiltinESMExports } from 'node:module';
 import { expect, test, vi } from 'vitest';
+import { startFromFile } from '../admin/rig.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { proxyTo } from '../support/config.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { request } from '../support/http-text.ts';
 import { send } from '../support/wire.ts';
-import { answers, distinct, startNamed } from './rig.ts';
+import { across, answers, distinct, startNamed } from './rig.ts';
 
 /** Reserved by RFC 6761, so a poller that asks the real resolver gets loopback or nothing. */
 const NAME = 'service.localhost';
 
-async function startBehindName(addresses: string[] | undefined) {
+function fakeZone(addresses: string[] | undefined) {
   const zone = { addresses, lookups: 0 };
   const real = dns.lookup;
   const spy = vi.spyOn(dns, 'lookup').mockImplementation((name, options, done) => {
@@ -32,6 +33,11 @@ async function startBehindName(addresses: string[] | undefined) {
     spy.mockRestore();
     syncBuiltinESMExports();
   });
+  return zone;
+}
+
+async function startBehindName(addresses: string[] | undefined) {
+  const zone = fakeZone(addresses);
   const a = await startNamed('a', '127.0.0.2');
   const b = createServer((_, response) => response.end('b')).listen(a.port, '127.0.0.3');
   cleanUp(() => b.close().closeAllConnections());
@@ -76,4 +82,16 @@ test('a name that does not resolve at the start is found later', async () => {
   zone.addresses = ['127.0.0.3'];
   await expect.poll(() => gateway.status().upstreams.app.targets[0].address).toBe('127.0.0.3');
   await expect.poll(served).toBe('b');
+});
+
+test('a name that joins a running upstream takes no request before it has passed a check', async () => {
+  fakeZone(['127.0.0.1']);
+  const [a, b] = [await startNamed('a'), await startNamed('b')];
+  b.health = 500;
+  const checked = { healthCheck: { path: '/health', interval: '1h' } };
+  const gateway = await startFromFile(across([a], checked));
+  gateway.rewrite(across([a, { url: `${NAME}:${b.port}` }], checked));
+  await gateway.reload();
+  await expect.poll(() => gateway.status().upstreams.app.targets[1].address).toBe('127.0.0.1');
+  expect(distinct(await answers(gateway, 40))).toBe('a');
 });
