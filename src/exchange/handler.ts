@@ -1,3 +1,5 @@
+// What the executor needs of a route's handler, whichever kind it is.
+
 import type { Gate } from '../admission/gate.ts';
 import type { Exchange } from './exchange.ts';
 

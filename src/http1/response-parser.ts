@@ -1,7 +1,13 @@
 // Reads responses: the status line, interim responses, and framing that depends on the request.
 
 import { Field } from '../message/field-kinds.ts';
-import { isBodiless, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
+import {
+  isBodiless,
+  MAX_INTERIM_RESPONSES,
+  type RequestHead,
+  type ResponseHead,
+  UNKNOWN_LENGTH,
+} from '../message/message.ts';
 import { framingOf, parseFields, takeConnectionOptions, UNTIL_CLOSE } from './field-section.ts';
 import { MessageParser, type ParserListener } from './message-parser.ts';
 import { ProtocolError } from './protocol-error.ts';
@@ -16,7 +22,6 @@ const MINOR_VERSION_AT = 'HTTP/1.'.length;
 const STATUS_AT = 'HTTP/1.1 '.length;
 const REASON_AT = 'HTTP/1.1 200 '.length;
 const ZERO = 0x30;
-const MAX_INTERIM_RESPONSES = 100;
 
 export class ResponseParser extends MessageParser<ResponseHead> {
   declare protected readonly listener: ResponseListener;

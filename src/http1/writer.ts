@@ -28,13 +28,11 @@ export class MessageWriter {
   }
 
   /** Without `mayChunk`, a body of unknown length has to be ended by closing the connection. */
-  responseHead(head: ResponseHead, connectionLine: string, mayChunk: boolean): boolean {
+  responseHead(head: ResponseHead, connectionLine: string, mayChunk: boolean): void {
     const { status, reason, fields, bodyLength, upgrade } = head;
     this.isChunked = mayChunk && bodyLength === UNKNOWN_LENGTH && !upgrade;
     const framing = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
-    return this.sink.write(
-      `HTTP/1.1 ${status} ${reason}\r\n${fields.toText()}${connectionLine}${framing}\r\n`,
-    );
+    this.sink.write(`HTTP/1.1 ${status} ${reason}\r\n${fields.toText()}${connectionLine}${framing}\r\n`);
   }
 
   body(chunk: Chunk): boolean {

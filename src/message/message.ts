@@ -15,6 +15,9 @@ export const SMALL_CHUNK = 4096;
 /** The `bodyLength` of a body whose end is known only when it comes. */
 export const UNKNOWN_LENGTH = -1;
 
+/** How many 1xx responses an upstream may send before its final one. */
+export const MAX_INTERIM_RESPONSES = 100;
+
 export interface RequestHead {
   method: string;
   /** The path and query as sent, or `*`. */

@@ -76,10 +76,7 @@ export const ENFORCED: Record<string, number[]> = {
     ...captured('upstream/http2/connect.ts', /maxHeaderListPairs: ([^,}]+)/),
   ],
   'HTTP/2 data on a stream, ahead of a slow client': [constant('upstream/http2/connect.ts', 'STREAM_WINDOW')],
-  'Interim responses to a request': shared(
-    constant('http1/response-parser.ts', 'MAX_INTERIM_RESPONSES'),
-    constant('upstream/http2/channel.ts', 'MAX_INTERIM_RESPONSES'),
-  ),
+  'Interim responses to a request': [constant('message/message.ts', 'MAX_INTERIM_RESPONSES')],
   'Addresses of one DNS name': [constant('discovery/resolve.ts', 'MAX_ADDRESSES')],
   'A JWT key set': [constant('valves/jwt.ts', 'MAX_KEY_SET_BYTES')],
   'An answer from the Kubernetes API': [

@@ -6,7 +6,7 @@ import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Refusal } from '../../exchange/refusals.ts';
 import type { Fields } from '../../message/fields.ts';
 import { headersOf } from '../../message/http2-headers.ts';
-import type { Chunk, RequestHead } from '../../message/message.ts';
+import { type Chunk, MAX_INTERIM_RESPONSES, type RequestHead } from '../../message/message.ts';
 import type { Channel, ChannelListener } from '../channel.ts';
 import type { Passenger, Session, SessionPool } from './session.ts';
 import { listSize, requestHeaders, responseHead, trailersFrom } from './translate.ts';
@@ -16,8 +16,6 @@ const END_STREAM = 0x1;
 const PROTOCOL_ERROR = 0x1;
 const REFUSED_STREAM = 0x7;
 const CANCEL = 0x8;
-
-const MAX_INTERIM_RESPONSES = 100;
 
 /** Only a request's first try at a target may be excused as stale, which bounds the tries. */
 type Try = 'first' | 'last';
