@@ -69,7 +69,7 @@ test('a request that is refused in the queue never reaches the upstream', async 
 });
 
 test('a body that comes after its 408 is not forwarded', async () => {
-  await gateway.tune({ connectors: { http: { connectionTimeout: 100 } } });
+  await gateway.tune({ connectors: { http: { connectionTimeout: 500 } } });
   const client = await send(gateway, request('POST /late', 'Content-Length: 4'));
   const response = await client.readHead();
   client.write('late');
