@@ -1,7 +1,6 @@
 // The gateway's one state machine: it starts from the inside out and stops from the outside in.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.ts';
 import { Discovery } from '../discovery/discovery.ts';
@@ -16,8 +15,8 @@ import { ControlError } from './control-error.ts';
 import { drain, PROMPTLY } from './drain.ts';
 import { pollerCount } from './poller-count.ts';
 import { type PollerOwner, Pollers } from './pollers.ts';
-import { layoutOf, settingsOf, unbound } from './settings.ts';
-import { SharedState } from './shared-state.ts';
+import { haveSameLayout, settingsOf, unbound } from './settings.ts';
+import { type Allocation, SharedState } from './shared-state.ts';
 import { StartError } from './start-error.ts';
 
 const CLOSE_TIMEOUT = 3000;
@@ -126,7 +125,7 @@ export class Lifecycle implements PollerOwner {
   async prepare(config: Config): Promise<() => Promise<unknown>> {
     await this.loaded;
     const useCertificates = this.keyring.prepare(config);
-    if (isDeepStrictEqual(layoutOf(config), layoutOf(this.config))) {
+    if (haveSameLayout(config, this.config)) {
       return async () => {
         useCertificates();
         const settings = this.configure(config);
@@ -134,12 +133,7 @@ export class Lifecycle implements PollerOwner {
       };
     }
     const allocation = this.shared.allocate(config);
-    const { routes, valves } = config;
-    const commitRoutes = await this.pollers.stage((poller) => ({
-      routes,
-      valves,
-      memory: this.shared.memoryFor(poller, allocation),
-    }));
+    const commitRoutes = await this.pollers.stage((poller) => this.layoutFor(poller, config, allocation));
     return async () => {
       this.shared.adopt(allocation);
       useCertificates();
@@ -159,8 +153,6 @@ export class Lifecycle implements PollerOwner {
   }
 
   setPaused(connector: string, isPaused: boolean): void {
-    if (!Object.hasOwn(this.config.connectors, connector))
-      throw new Error(`there is no connector "${connector}"`);
     if (isPaused) this.paused.add(connector);
     else this.paused.delete(connector);
     this.shared.applyLimits(this.settings, this.paused);
@@ -175,8 +167,8 @@ export class Lifecycle implements PollerOwner {
     return { poller, settings: this.settings, memory: this.shared.memoryFor(poller) };
   }
 
-  layoutFor(poller: number): Layout {
-    return { routes: this.config.routes, valves: this.config.valves, memory: this.shared.memoryFor(poller) };
+  layoutFor(poller: number, { routes, valves }: Config = this.config, allocation?: Allocation): Layout {
+    return { routes, valves, memory: this.shared.memoryFor(poller, allocation) };
   }
 
   onCrash(poller: number, error: Error): boolean {

@@ -1,5 +1,6 @@
 // The configuration as pollers get it.
 
+import { isDeepStrictEqual } from 'node:util';
 import { mapValues } from '../config/records.ts';
 import type { Config } from '../config/schema.ts';
 import type { Discovery } from '../discovery/discovery.ts';
@@ -26,9 +27,14 @@ export function settingsOf(
   };
 }
 
-/** What a poller builds its routes from. */
-export function layoutOf({ routes, valves, upstreams }: Config): unknown {
-  return { routes, valves, upstreams: new Set(Object.keys(upstreams)) };
+/** Whether the pollers can keep the routes that they have built. */
+export function haveSameLayout(one: Config, other: Config): boolean {
+  const layoutOf = ({ routes, valves, upstreams }: Config): unknown => [
+    routes,
+    valves,
+    new Set(Object.keys(upstreams)),
+  ];
+  return isDeepStrictEqual(layoutOf(one), layoutOf(other));
 }
 
 /** Turns -1 into Infinity, so that no comparison on the hot path needs a case for "no limit". */
