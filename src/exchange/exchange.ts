@@ -129,6 +129,11 @@ export class Exchange {
     return this.downstream.isCongested;
   }
 
+  /** The next move is the client's or a filter's, and each of those has a timeout of its own. */
+  get isHandlerHeldUp(): boolean {
+    return this.awaitsRequestBytes || this.isClientCongested || this.filter?.isCongested === true;
+  }
+
   get hasClientFinished(): boolean {
     return this.silenceSinceFin !== undefined;
   }

@@ -51,6 +51,7 @@ export interface Interceptor {
 
 /** Stands between the handler's body and the client. A write that returns false is followed by `onClientDrain`. */
 export interface BodyFilter {
+  readonly isCongested: boolean;
   write(chunk: Chunk): boolean;
   end(trailers: Fields | undefined): void;
   onClientDrain(): void;

@@ -140,7 +140,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
         this.giveUp('upstream_connect_timeout');
       return;
     }
-    if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.silence.restart();
+    if (exchange.isHandlerHeldUp) this.silence.restart();
     const silence = this.silence.elapsed(time);
     if (exchange.phase === 'streaming') {
       if (silence >= this.allowed(exchange.isEndless ? 'streamTimeout' : 'bodyTimeout')) {

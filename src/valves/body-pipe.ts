@@ -33,6 +33,10 @@ export class BodyPipe implements BodyFilter {
     pipeline([...streams.map(containThrows), this.outlet], (error) => this.onPipeEnd(error));
   }
 
+  get isCongested(): boolean {
+    return this.inlet.writableNeedDrain;
+  }
+
   write(chunk: Chunk): boolean {
     if (this.inlet.writableEnded) return false;
     this.stall.restart();
@@ -54,7 +58,7 @@ export class BodyPipe implements BodyFilter {
   }
 
   sweep(time: number): void {
-    const awaitsStreams = this.inlet.writableEnded || this.inlet.writableNeedDrain;
+    const awaitsStreams = this.inlet.writableEnded || this.isCongested;
     if (!awaitsStreams || this.afterClientDrain) this.stall.restart();
     else if (this.stall.elapsed(time) >= this.owner.timeout) {
       this.owner.report(new Error('the body stream has stopped moving'), this.exchange.id);

@@ -59,6 +59,7 @@ class Passage implements Interceptor {
           result.then(undefined, (error) => mount.report(error, exchange.id));
           throw new TypeError('onResponse cannot be async');
         }
+        if (draft.streams.length > 0) draft.checkStreams();
       } catch (error) {
         draft.discardStreams();
         // The 500 comes back through here, for the valves that are left.

@@ -10,6 +10,9 @@ import type { ValveHeaders, ValveResponse } from './valve.ts';
 const SWITCHING_PROTOCOLS = 101;
 const RESET_CONTENT = 205;
 
+/** A stream that served two responses would hand each client the other's bytes. */
+const usedStreams = new WeakSet<Duplex>();
+
 export function checkStatus(status: number): void {
   if (!Number.isInteger(status) || status < 200 || status > 599) {
     throw new RangeError(`expected a status from 200 to 599; got ${String(status)}`);
@@ -58,8 +61,16 @@ export class ResponseDraft implements ValveResponse {
     if (this.#method === 'HEAD') return;
     const stream = createStream();
     if (!(stream instanceof Duplex)) throw new TypeError('wrapBody needs a function that makes a Transform');
+    if (usedStreams.has(stream)) throw new TypeError('wrapBody needs a new stream for each response');
+    usedStreams.add(stream);
     this.streams.push(stream);
     head.bodyLength = UNKNOWN_LENGTH;
+  }
+
+  /** Node throws at an attempt to pipe into a stream that is destroyed. */
+  checkStreams(): void {
+    const broken = this.streams.find((stream) => stream.destroyed);
+    if (broken) throw broken.errored ?? new Error('the body stream is destroyed already');
   }
 
   discardStreams(): void {

@@ -121,6 +121,8 @@ export class Http2Connection implements Connection {
   private onStreamClosed(stream: Http2Stream): void {
     this.streams.delete(stream);
     this.idle.restart();
+    // A gRPC refusal is whole at its head, while a valve may still be at work on a body that nobody gets.
+    if (stream.hasEnded) stream.exchange.endFiltered(undefined);
     if (stream.exchange.isFinished) return;
     stream.exchange.abort('client_closed');
     this.countReset();

@@ -33,6 +33,8 @@ export interface Arrival {
 
 export class Http2Stream implements Downstream {
   readonly exchange: Exchange;
+  /** All of the response has been handed to the stream. */
+  hasEnded = false;
 
   private readonly stream: ServerHttp2Stream;
   private readonly owner: ConnectionOwner;
@@ -46,7 +48,6 @@ export class Http2Stream implements Downstream {
   private trailers: Fields | undefined = undefined;
   private hasHead = false;
   private hasStatusInHead = false;
-  private hasEnded = false;
   private swallowed = 0;
 
   constructor({ stream, headerList, isGrpc }: Arrival, peer: Peer, owner: ConnectionOwner) {

@@ -2,8 +2,11 @@
 
 import type { Exchange } from '../../exchange/exchange.ts';
 
+/** A large piece goes out in slices, so that no connection has to buffer a copy of all of it. */
+export const SLICE = 64 * 1024;
+
 export interface Application {
-  /** `signal` aborts if the exchange ends before the answer has. The application then lets go of the body. */
+  /** `signal` aborts if the exchange ends before the answer has. The application then waits for no more of the body. */
   serve(exchange: Exchange, signal: AbortSignal): Promise<Answer>;
   close(): unknown;
 }

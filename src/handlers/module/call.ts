@@ -6,15 +6,13 @@ import type { Exchange } from '../../exchange/exchange.ts';
 import type { Responder } from '../../exchange/roles.ts';
 import { Stopwatch } from '../../io/clock.ts';
 import { isBodiless, UNKNOWN_LENGTH } from '../../message/message.ts';
-import type { Answer, Application } from './application.ts';
+import { type Answer, type Application, SLICE } from './application.ts';
 import { responseHead } from './response-head.ts';
 
 /** A body that is always ready gives way to other requests after this many pieces. */
 const PIECES_PER_TURN = 16;
 /** The head waits one turn for a body of up to this size, to learn its length. */
 const MAX_HELD = 64 * 1024;
-/** A large piece goes out in slices, so that no connection has to buffer a copy of all of it. */
-const SLICE = 64 * 1024;
 
 export class ModuleCall implements Responder {
   private readonly exchange: Exchange;
@@ -62,9 +60,8 @@ export class ModuleCall implements Responder {
   sweep(time: number): void {
     const { exchange } = this;
     const { body } = exchange;
-    // While the client has the next move, the connector's timeouts apply.
-    const awaitsClient = exchange.awaitsRequestBytes || exchange.isClientCongested;
-    if (awaitsClient || exchange.isEndless || body.received !== this.received) this.silence.restart();
+    const isOpenStream = exchange.isEndless && exchange.phase === 'streaming';
+    if (exchange.isHandlerHeldUp || isOpenStream || body.received !== this.received) this.silence.restart();
     this.received = body.received;
     if (this.silence.elapsed(time) >= this.timeout) exchange.refuse('module_timeout');
   }
