@@ -8,7 +8,8 @@ import type { Chunk } from '../../message/message.ts';
 export function bodyFeed(exchange: Exchange, sink: BodySink): () => void {
   let hasBegun = false;
   return () => {
-    if (exchange.isFinished) return;
+    // A body that has come whole outlasts its exchange, for a module that answers first and reads later.
+    if (exchange.isFinished && !exchange.body.isComplete) return;
     if (hasBegun) {
       exchange.body.resume();
       return;

@@ -1,6 +1,7 @@
 // Serves a Fastify plugin. Its server never listens: each request reaches it on a connection in memory.
 
 import { ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import Fastify, {
   type FastifyError,
   type FastifyPluginAsync,
@@ -38,6 +39,7 @@ export async function startFastify(
     requestIdHeader: 'x-request-id',
     pluginTimeout: 0, // the loader has a bound of its own
     forceCloseConnections: false,
+    clientErrorHandler: (_, socket) => (socket as Duplex as MemoryConnection).refuseUnparsed(),
     http: {
       ServerResponse: UnframedResponse as typeof ServerResponse,
       maxHeaderSize: MAX_HEADER_SIZE,

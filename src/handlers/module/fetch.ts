@@ -4,6 +4,7 @@ import type { Exchange } from '../../exchange/exchange.ts';
 import type { Exports } from '../../modules/load.ts';
 import type { Answer, Application, Options } from './application.ts';
 import { bodyFeed, ownBytes } from './body-feed.ts';
+import { wasDecodedByFetch } from './fetch-codings.ts';
 import type { UserFunction } from './recognise.ts';
 
 /** The default export of a route's module. */
@@ -14,7 +15,6 @@ export type FetchHandler<Given = Options> = (
 
 /** The Fetch standard allows no Request with these. */
 const FORBIDDEN_METHOD = /^(CONNECT|TRACE|TRACK)$/i;
-const DECODED_BY_FETCH = /^(gzip|x-gzip|deflate|br)$/i;
 
 export async function startFetch(
   owner: Exports,
@@ -58,6 +58,7 @@ function bodyOf(exchange: Exchange, signal: AbortSignal): ReadableStream<Uint8Ar
     {
       start(stream: ReadableStreamDefaultController<Uint8Array>): void {
         signal.addEventListener('abort', () => {
+          if (exchange.body.isComplete) return;
           isWanted = false;
           stream.error(signal.reason);
         });
@@ -81,8 +82,7 @@ function bodyOf(exchange: Exchange, signal: AbortSignal): ReadableStream<Uint8Ar
 }
 
 function toAnswer(response: Response, signal: AbortSignal, request: Request): Answer {
-  const isDecoded =
-    response.url !== '' && DECODED_BY_FETCH.test(response.headers.get('content-encoding') ?? '');
+  const isDecoded = wasDecodedByFetch(response);
   // What came from fetch() still has the headers of the encoded body.
   const headers = [...response.headers].filter(
     ([name]) => !(isDecoded && /^content-(encoding|length)$/.test(name)),

@@ -4,7 +4,7 @@ import { Duplex, PassThrough } from 'node:stream';
 import type { Exchange } from '../../exchange/exchange.ts';
 import { MessageWriter } from '../../http1/writer.ts';
 import { Field, HOP_BY_HOP } from '../../message/field-kinds.ts';
-import type { Answer } from './application.ts';
+import { type Answer, SLICE } from './application.ts';
 import { bodyFeed, ownBytes } from './body-feed.ts';
 
 const HEAD_END = '\r\n\r\n';
@@ -14,6 +14,7 @@ export class MemoryConnection extends Duplex {
   readonly remoteAddress: string;
   readonly encrypted: boolean;
 
+  private readonly exchange: Exchange;
   private readonly body = new PassThrough();
   private readonly pull: () => void;
   private settle!: { resolve(answer: Answer): void; reject(error: Error): void };
@@ -22,6 +23,7 @@ export class MemoryConnection extends Duplex {
 
   constructor(exchange: Exchange, signal: AbortSignal) {
     super();
+    this.exchange = exchange;
     const fields = exchange.request.fields.clone();
     fields.removeKinds(Field.Expect | HOP_BY_HOP);
     this.remoteAddress = exchange.clientAddress;
@@ -40,6 +42,11 @@ export class MemoryConnection extends Duplex {
     signal.addEventListener('abort', () => this.destroy());
     // Whoever reads the body hears of its error, but there may be no reader yet.
     this.body.on('error', () => {}).on('close', () => this.destroy());
+  }
+
+  /** Node's parser is narrower than Weir's, and what it turns down is no failure of the module. */
+  refuseUnparsed(): void {
+    this.exchange.refuse('malformed_request', { detail: "Node's HTTP server cannot read this request." });
   }
 
   // Plugins call these on sockets. Weir keeps the time and owns the real one.
@@ -61,8 +68,8 @@ export class MemoryConnection extends Duplex {
 
   override _write(chunk: Buffer, _: BufferEncoding, done: () => void): void {
     const rest = this.head ? this.readHead(Buffer.concat([this.head, chunk])) : chunk;
-    if (!rest?.length || this.body.write(rest)) done();
-    else this.body.once('drain', done);
+    if (rest) this.passOn(rest, done);
+    else done();
   }
 
   override _final(done: (error?: Error) => void): void {
@@ -79,6 +86,16 @@ export class MemoryConnection extends Duplex {
       const cause = error ?? new Error('the module cut its response');
       this.settle.reject(cause);
       this.body.destroy(cause);
+    }
+    done();
+  }
+
+  /** Copies, since after `done` the plugin may fill its buffer again. In slices, so as never to hold all of it twice. */
+  private passOn(bytes: Buffer, done: () => void): void {
+    for (let start = 0; start < bytes.length; start += SLICE) {
+      if (this.body.write(Buffer.from(bytes.subarray(start, start + SLICE)))) continue;
+      this.body.once('drain', () => this.passOn(bytes.subarray(start + SLICE), done));
+      return;
     }
     done();
   }
