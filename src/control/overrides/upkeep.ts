@@ -6,9 +6,13 @@ import type { LiveConfig } from '../live-config.ts';
 import { ExpiryTimer } from './expiry-timer.ts';
 import { type Overrides, withoutExpired } from './overrides.ts';
 
+const FIRST_RETRY = 1000;
+const LONGEST_RETRY = 30_000;
+
 export class Upkeep {
   private readonly live: LiveConfig;
   private readonly expiryTimer = new ExpiryTimer(() => this.inBackground(() => this.expire()));
+  private retry: NodeJS.Timeout | undefined;
 
   constructor(live: LiveConfig) {
     this.live = live;
@@ -19,9 +23,10 @@ export class Upkeep {
   async start(): Promise<void> {
     const { lifecycle, store, turns } = this.live;
     await turns.take(() => this.sync());
-    const unwatch = store.watch?.(() => this.inBackground(() => this.sync()));
+    const unwatch = store.watch?.(() => this.catchUp());
     lifecycle.closeLast(async () => {
       this.expiryTimer.cancel();
+      clearTimeout(this.retry);
       unwatch?.();
     });
   }
@@ -32,6 +37,18 @@ export class Upkeep {
     live.stored = await live.store.load();
     await this.replace('overrides', live.stored.overrides, { action: 'sync', source: live.store.kind });
     live.advanceVersion(false);
+  }
+
+  /** The store tells of a change only once, so one that the pollers refuse is tried again. */
+  private catchUp(pause: number = FIRST_RETRY): void {
+    clearTimeout(this.retry);
+    this.inBackground(
+      () => this.sync(),
+      () => {
+        clearTimeout(this.retry);
+        this.retry = setTimeout(() => this.catchUp(Math.min(pause * 2, LONGEST_RETRY)), pause).unref();
+      },
+    );
   }
 
   private async expire(): Promise<void> {
@@ -54,11 +71,12 @@ export class Upkeep {
     this.expiryTimer.schedule([overrides, local]);
   }
 
-  private inBackground(work: () => Promise<void>): void {
+  private inBackground(work: () => Promise<void>, onFailure?: () => void): void {
     const { lifecycle, turns } = this.live;
     turns.take(work).catch((error: Error) => {
-      if (!lifecycle.isDraining)
-        lifecycle.log.error({ error: error.message }, 'overrides could not be updated');
+      if (lifecycle.isDraining) return;
+      lifecycle.log.error({ error: error.message }, 'overrides could not be updated');
+      onFailure?.();
     });
   }
 }
