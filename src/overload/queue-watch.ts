@@ -29,6 +29,7 @@ export class QueueWatch {
   private lost = 0;
   private least = Infinity;
   private leastBefore = 0;
+  private emptyFor = 0;
 
   /** `isAtCapacity` says that waiting will not bring a higher limit. */
   observe(tick: QueueTick, isAtCapacity: boolean): void {
@@ -39,7 +40,13 @@ export class QueueWatch {
     this.least = Math.min(this.least, tick.queued);
     if (tick.lost > 0 && tick.queued > 0 && this.leastBefore > 0) this.isStanding = true;
     const hold = this.busyTime === 0 ? 0 : this.busyTime / this.served;
-    if (this.duration < Math.max(MIN_INTERVAL, INTERVAL_IN_HOLDS * hold)) return;
+    this.emptyFor = tick.queued > 0 || tick.lost > 0 ? 0 : this.emptyFor + tick.elapsed;
+    // An interval waits for permits to come back, which a long request or a crashed poller's may never do.
+    if (this.emptyFor >= intervalOf(this.patience)) {
+      this.isStanding = false;
+      this.patience = this.leastBefore = 0;
+    }
+    if (this.duration < intervalOf(hold)) return;
 
     // Those who were lost would still be in the queue, so they count as growth.
     const isNotShrinking =
@@ -51,4 +58,8 @@ export class QueueWatch {
     this.least = Infinity;
     this.duration = this.busyTime = this.served = this.lost = 0;
   }
+}
+
+function intervalOf(hold: number): number {
+  return Math.max(MIN_INTERVAL, INTERVAL_IN_HOLDS * hold);
 }
