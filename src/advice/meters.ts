@@ -18,16 +18,21 @@ import type { GateSecond, Traffic, UpstreamSecond } from './second.ts';
 /** Each call covers the time since the one before, whose `length` it is told in seconds. */
 export type Meter<Reading> = (length: number) => Reading;
 
+/** The first call covers all that has been counted, as a reload's new upstream is at work before it has a meter. */
 function meter<Totals, Reading>(
   read: () => Totals,
   between: (before: Totals, after: Totals, length: number) => Reading,
 ): Meter<Reading> {
-  let latest = read();
+  let latest = zeroed(read());
   return (length) => {
     const before = latest;
     latest = read();
     return between(before, latest, length);
   };
+}
+
+function zeroed<Totals>(totals: Totals): Totals {
+  return JSON.parse(JSON.stringify(totals, (_, value) => (typeof value === 'number' ? 0 : value)));
 }
 
 export function gateMeter(ledger: Ledger): Meter<GateSecond> {
@@ -65,30 +70,41 @@ export function upstreamMeter({ ledger, rows }: Books): Meter<UpstreamSecond> {
 }
 
 export function histogramMeter(rows: readonly Row[], histogram: number): Meter<HistogramReading> {
-  return meter(
-    () => readHistogram(rows, histogram),
-    (before, after) => ({
-      counts: after.counts.map((count, bucket) => count - before.counts[bucket]!),
-      sumMs: after.sumMs - before.sumMs,
-    }),
-  );
+  return meter(() => readHistogram(rows, histogram), histogramBetween);
 }
 
-/** All routes together, so that what is kept does not grow with their number. */
-export function trafficMeter(rows: readonly Row[]): Meter<Traffic> {
-  const latency = histogramMeter(rows, RouteRow.duration);
-  return meter(
-    () => {
-      const codes = [...readCodes(rows)];
-      return {
-        requests: sum(codes, ([, count]) => count),
-        errors: sum(codes, ([code, count]) => (code >= 500 && code !== OTHER_CODE ? count : 0)),
-      };
-    },
-    (before, after, length) => ({
+/** All routes together, so that what is kept does not grow with their number. A reload may change `rowsNow`. */
+export function trafficMeter(rowsNow: () => Row[]): Meter<Traffic> {
+  let rows: Row[] = [];
+  let latest = trafficIn(rows);
+  return () => {
+    const before = latest;
+    const present = rowsNow();
+    // A new route has counted from zero. A removed one is read a last time, and takes its totals along.
+    const all = [...new Set([...rows, ...present])];
+    const after = trafficIn(all);
+    latest = all.length === present.length ? after : trafficIn(present);
+    rows = present;
+    return {
       requests: after.requests - before.requests,
       errors: after.errors - before.errors,
-      latency: latency(length),
-    }),
-  );
+      latency: histogramBetween(before.latency, after.latency),
+    };
+  };
+}
+
+function trafficIn(rows: readonly Row[]): Traffic {
+  const codes = [...readCodes(rows)];
+  return {
+    requests: sum(codes, ([, count]) => count),
+    errors: sum(codes, ([code, count]) => (code >= 500 && code !== OTHER_CODE ? count : 0)),
+    latency: readHistogram(rows, RouteRow.duration),
+  };
+}
+
+function histogramBetween(before: HistogramReading, after: HistogramReading): HistogramReading {
+  return {
+    counts: after.counts.map((count, bucket) => count - before.counts[bucket]!),
+    sumMs: after.sumMs - before.sumMs,
+  };
 }

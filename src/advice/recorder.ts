@@ -5,7 +5,7 @@ import { mapValues } from '../config/records.ts';
 import type { Lifecycle } from '../control/lifecycle.ts';
 import { now } from '../io/clock.ts';
 import type { Books } from '../overload/governor.ts';
-import { ExecutorRow, type HistogramReading, type Row, total } from '../telemetry/counters.ts';
+import { ExecutorRow, type HistogramReading, total } from '../telemetry/counters.ts';
 import { mean } from './figures.ts';
 import { gateMeter, histogramMeter, type Meter, trafficMeter, upstreamMeter } from './meters.ts';
 import type { GateSecond, Second, Traffic, UpstreamSecond } from './second.ts';
@@ -22,20 +22,20 @@ export class Recorder {
   private readonly queueWait: Meter<HistogramReading>;
   private readonly connectors: Record<string, Meter<GateSecond>>;
   private readonly upstreams = new WeakMap<Books, Meter<UpstreamSecond>>();
-  private traffic!: Meter<Traffic>;
-  private routes: Record<string, Row[]> | undefined;
+  private readonly traffic: Meter<Traffic>;
   private readAt = now();
   private limits: unknown;
   private secondsUnderLimits = 0;
 
   constructor(lifecycle: Lifecycle) {
-    const { executor, connectors } = lifecycle.shared;
+    const { shared } = lifecycle;
+    const { executor, connectors } = shared;
     this.lifecycle = lifecycle;
     this.executor = gateMeter(executor.ledger);
     this.queueWait = histogramMeter(executor.rows, ExecutorRow.queueWait);
     this.connectors = mapValues(connectors, gateMeter);
+    this.traffic = trafficMeter(() => [shared.unrouted, ...Object.values(shared.routes)].flat());
     this.limits = limitsOf(lifecycle);
-    this.followRoutes();
     const timer = setInterval(() => this.record(), INTERVAL_MS);
     lifecycle.closeLast(async () => clearInterval(timer));
   }
@@ -69,16 +69,6 @@ export class Recorder {
     if (this.seconds.length > KEPT) this.seconds.shift();
     this.secondsUnderLimits = this.haveLimitsChanged ? 0 : this.secondsUnderLimits + 1;
     this.limits = limitsOf(this.lifecycle);
-    this.followRoutes();
-  }
-
-  /** A route that a reload removes takes its totals along, so the count starts afresh. */
-  private followRoutes(): void {
-    const { routes, unrouted, upstreams } = this.lifecycle.shared;
-    if (routes === this.routes) return;
-    this.routes = routes;
-    this.traffic = trafficMeter([unrouted, ...Object.values(routes)].flat());
-    for (const books of Object.values(upstreams)) this.meterOf(books);
   }
 
   private meterOf(books: Books): Meter<UpstreamSecond> {
