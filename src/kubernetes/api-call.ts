@@ -6,7 +6,7 @@ import { request as httpsRequest } from 'node:https';
 import type { Cluster } from './cluster.ts';
 
 /** A ConfigMap holds 1 MiB, which escaping and metadata enlarge. */
-const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
+export const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
 const MAX_REASON_LENGTH = 400;
 
 /** The API server answered, and not with success. */

@@ -3,7 +3,7 @@
 import type { KubeConfig } from '@kubernetes/client-node';
 import { Watch } from '@kubernetes/client-node/dist/watch.js';
 import { z } from 'zod';
-import { ApiError, callApi } from './api-call.ts';
+import { ApiError, callApi, MAX_ANSWER_BYTES } from './api-call.ts';
 import { type Cluster, findCluster } from './cluster.ts';
 
 const GONE = 410;
@@ -89,7 +89,9 @@ export class ConfigMapClient {
           )
           .then(() => {
             isOpen = !hasEnded;
-            if (isOpen) onOpen();
+            if (!isOpen) return;
+            limitAnswer(cluster);
+            onOpen();
           }, reject);
       });
     });
@@ -103,6 +105,12 @@ export class ConfigMapClient {
     const path = `/api/v1/namespaces/${encodeURIComponent(cluster.namespace)}/configmaps`;
     return unlessAborted(signal, () => call(cluster, path)).finally(() => cluster.agent.destroy());
   }
+}
+
+/** The client's Watch would gather a line of any length. */
+function limitAnswer({ agent }: Cluster): void {
+  for (const socket of Object.values(agent.sockets).flat())
+    socket?.on('data', () => socket.bytesRead > MAX_ANSWER_BYTES && socket.destroy());
 }
 
 /** All that the client's Watch asks of a KubeConfig. */
