@@ -229,8 +229,7 @@ export class Lifecycle implements PollerOwner {
   }
 
   private async finishTraffic(skipDelay: boolean = false): Promise<boolean> {
-    const shutdown = unbound(this.config.shutdown);
-    const delay = skipDelay ? 0 : shutdown.delay;
+    const delay = skipDelay ? 0 : this.config.shutdown.delay;
     this.pollers.stopReplacing();
     // Before the state changes, so that whoever sees /readyz fail also sees connections close.
     await finishesWithin(
@@ -245,6 +244,6 @@ export class Lifecycle implements PollerOwner {
     this.log.info('draining');
     // What waits in a paused connector's accept queue is served too.
     for (const connector of this.paused) this.setPaused(connector, false);
-    return drain(this.pollers, this.shared, shutdown, this.log);
+    return drain(this.pollers, this.shared, unbound(this.config.shutdown), this.log);
   }
 }

@@ -229,3 +229,17 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
     await expect(connect(gateway.addresses.admin)).rejects.toThrow('ECONNREFUSED');
   });
 });
+
+test('a timeout that is tuned during the delay applies to the drain', async () => {
+  const { gateway, upstream } = await startHeld({ shutdown: { delay: 2000, timeout: 1 } });
+  const clients = await sendMany(gateway, 1);
+  await upstream.waitForArrivals(1);
+
+  const stopped = gateway.stop();
+  await expect.poll(() => gateway.status().state).toBe('stopping');
+  await gateway.tune({ shutdown: { timeout: FOREVER } });
+  await expectNotListening(gateway);
+  upstream.open();
+  await expectAllServed(clients);
+  expect(await stopped).toEqual({ complete: true });
+});
