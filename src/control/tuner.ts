@@ -120,11 +120,15 @@ export class Tuner {
       return edit(withoutExpired(overrides), live.layers.base.config);
     });
     return live.turns.take(async () => {
-      if (lifecycle.isDraining)
-        throw new ControlError(504, 'the change is stored, but this replica is shutting down');
       live.stored = await live.store.load();
       const next = live.layers.with({ overrides: withoutExpired(live.stored.overrides) });
-      const changes = await live.apply(next, cause);
+      const changes = await live.apply(next, cause).catch((error: Error) => {
+        if (live.layers === next) throw error;
+        throw new ControlError(
+          504,
+          `the change is stored, but this replica has not taken it: ${error.message}`,
+        );
+      });
       return { ...live.limits(), changes };
     });
   }

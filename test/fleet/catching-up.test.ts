@@ -32,9 +32,10 @@ test("another replica's change is tried until it is live", async () => {
 
 test('so is its own, once that is stored', async () => {
   rmSync(module);
-  expect((await admin.patch({ ...threads(8), valves: { own: { timeout: 2000 } } })).body.detail).toContain(
-    'no such file',
-  );
+  expect(await admin.patch({ ...threads(8), valves: { own: { timeout: 2000 } } })).toMatchObject({
+    status: 504,
+    body: { detail: expect.stringMatching(/the change is stored.*no such file/) },
+  });
   expect(JSON.parse(api.get().data['overrides.json']).revision).toBe(2);
 
   writeFileSync(module, VALVE);
