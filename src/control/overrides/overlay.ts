@@ -33,11 +33,12 @@ export function overlay(configured: Config, values: ReadonlyMap<string, unknown>
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
       const { problems, message } = error;
-      // A rule that spans several keys may blame one that is not overridden. Then its neighbours go, or else all.
+      // A rule that spans several keys may blame one that is not overridden. Then the nearest go, or else all.
       const blames: ((path: Path) => string | undefined)[] = [
         (path) => problems.find((problem) => isWithin(problem.path, path))?.message,
         (path) =>
           problems.some((problem) => isWithin(problem.path, path.slice(0, -1))) ? message : undefined,
+        (path) => problems.find((problem) => isWithin(path, problem.path))?.message,
         () => message,
       ];
       blames.some(setAside);
