@@ -6,7 +6,8 @@ import { heapLimits } from '../../src/control/heap-limits.ts';
 const MB = 2 ** 20;
 
 test.each([
-  { megabytes: 512, pollers: 1, young: 48, old: 208 },
+  { megabytes: 512, pollers: 1, young: 24, old: 232 },
+  { megabytes: 4096, pollers: 1, young: 24, old: 2024 },
   { megabytes: 512, pollers: 4, young: 12, old: 52 },
   { megabytes: 1000, pollers: 3, young: 24, old: 142 },
   { megabytes: 128, pollers: 4, young: 12, old: 36 },
@@ -17,6 +18,9 @@ test.each([
   });
 });
 
-test.each([0, 2 ** 63, 2 ** 64])('a limit of %d is none, and leaves the defaults', (limit) => {
-  expect(heapLimits(2, limit)).toEqual({});
-});
+test.each([0, 2 ** 63, 2 ** 64])(
+  'a limit of %d is none, and only the young generation is bounded',
+  (limit) => {
+    expect(heapLimits(2, limit)).toEqual({ maxYoungGenerationSizeMb: 24 });
+  },
+);
