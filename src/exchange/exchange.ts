@@ -125,13 +125,14 @@ export class Exchange {
     return !this.body.isComplete && !this.body.isPaused && !this.awaitsContinue && !this.isEndless;
   }
 
-  get isClientCongested(): boolean {
-    return this.downstream.isCongested;
+  /** To send more of the request, or to take more of the response. */
+  get awaitsClient(): boolean {
+    return this.awaitsRequestBytes || this.downstream.isCongested;
   }
 
   /** The next move is the client's or a filter's, and each of those has a timeout of its own. */
   get isHandlerHeldUp(): boolean {
-    return this.awaitsRequestBytes || this.isClientCongested || this.filter?.isCongested === true;
+    return this.awaitsClient || this.filter?.isCongested === true;
   }
 
   get hasClientFinished(): boolean {

@@ -143,7 +143,7 @@ export class Job implements Supervisor, Waiter {
   /** Samples, at each sweep, whether the client is what holds the request up. */
   private watchClient(time: number): void {
     const { exchange } = this;
-    if (exchange.awaitsRequestBytes || exchange.isClientCongested) this.waitedOnClient += time - this.sweptAt;
+    if (exchange.awaitsClient) this.waitedOnClient += time - this.sweptAt;
     this.sweptAt = time;
     const isStream = exchange.isEndless || this.waitedOnClient > CLIENT_PATIENCE;
     if (isStream && this.work.async !== false) this.goOnAsStream(time);
