@@ -60,7 +60,7 @@ export interface BodyFilter {
 }
 
 export interface AttemptTarget {
-  readonly endpoint: { readonly origin: string };
+  readonly scheme: 'http' | 'https';
   readonly host: string;
   readonly port: number;
   readonly authority: string;

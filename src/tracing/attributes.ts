@@ -33,10 +33,9 @@ export function serverAttributes(exchange: Exchange): Attributes {
 }
 
 export function attemptAttributes({ request }: Exchange, target: AttemptTarget, earlier: number): Attributes {
-  const { protocol } = new URL(target.endpoint.origin);
   return {
     ...methodAttributes(request.method),
-    [conventions.ATTR_URL_FULL]: `${protocol}//${target.authority}${safePath(request.target)}`,
+    [conventions.ATTR_URL_FULL]: `${target.scheme}://${target.authority}${safePath(request.target)}`,
     [conventions.ATTR_SERVER_ADDRESS]: target.host,
     [conventions.ATTR_SERVER_PORT]: target.port,
     [conventions.ATTR_HTTP_REQUEST_RESEND_COUNT]: earlier === 0 ? undefined : earlier,

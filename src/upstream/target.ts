@@ -2,13 +2,14 @@
 
 import type { Candidate } from './balancer.ts';
 import type { Pool } from './channel.ts';
-import { type Endpoint, portOf } from './endpoint.ts';
+import { type Endpoint, isHttps, portOf } from './endpoint.ts';
 
 /** The share of its weight that a target has at the beginning of slow start. */
 const FIRST_SHARE = 0.1;
 
 export class Target implements Candidate {
   endpoint: Endpoint;
+  readonly scheme: 'http' | 'https';
   readonly host: string;
   readonly port: number;
   /** As a Host field has it: by its configured name, whichever address this is. */
@@ -20,6 +21,7 @@ export class Target implements Candidate {
 
   constructor(endpoint: Endpoint, pool: Pool) {
     this.endpoint = endpoint;
+    this.scheme = isHttps(endpoint.origin) ? 'https' : 'http';
     this.host = endpoint.address;
     this.port = portOf(endpoint.origin);
     this.authority = new URL(endpoint.origin).host;
