@@ -124,6 +124,7 @@ export class Tuner {
       const next = live.layers.with({ overrides: withoutExpired(live.stored.overrides) });
       const changes = await live.apply(next, cause).catch((error: Error) => {
         if (live.layers === next) throw error;
+        this.upkeep.catchUp();
         throw new ControlError(
           504,
           `the change is stored, but this replica has not taken it: ${error.message}`,

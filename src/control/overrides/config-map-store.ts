@@ -29,8 +29,6 @@ export class ConfigMapStore implements SharedStore {
   private readonly calls = new Turns();
   private readonly problems: { read?: string; watch?: string } = {};
   private stored = NOTHING_STORED;
-  /** A replica's own write is announced too, by the next read, as it may have failed to go live. */
-  private hasWritten = false;
   /** What `stored` was read from. Undefined while there is nothing that may be written over. */
   private configMap: ConfigMap | undefined;
   private firstRead: Promise<unknown> | undefined;
@@ -69,7 +67,6 @@ export class ConfigMapStore implements SharedStore {
         const data = { ...configMap.data, [KEY]: encode(next) };
         this.configMap = await client.replace({ ...configMap, data }, signal);
         this.stored = next;
-        this.hasWritten = true;
         return true;
       } catch (error) {
         const isRefusal = error instanceof ApiError && error.status < 500;
@@ -150,10 +147,9 @@ export class ConfigMapStore implements SharedStore {
     } else if (!stored) {
       this.setAside(`${KEY} in ${title} is damaged or from a newer Weir; mend it or remove that key`);
     } else {
-      const hasChanged = this.hasWritten || !isDeepStrictEqual(stored, this.stored);
+      const hasChanged = !isDeepStrictEqual(stored, this.stored);
       this.configMap = configMap;
       this.stored = stored;
-      this.hasWritten = false;
       this.report('read', undefined);
       if (hasChanged) this.onChange();
     }

@@ -40,7 +40,7 @@ export class Upkeep {
   }
 
   /** The store tells of a change only once, so one that the pollers refuse is tried again. */
-  private catchUp(pause: number = FIRST_RETRY): void {
+  catchUp(pause: number = FIRST_RETRY): void {
     clearTimeout(this.retry);
     this.inBackground(
       () => this.sync(),
