@@ -3,7 +3,8 @@
 import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
 import { filePath } from './file-path.ts';
-import { headerName, headerValue, location, method, pathPrefix, requestTarget } from './http-values.ts';
+import { healthCheck } from './health-check.ts';
+import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
 import { http2 } from './http2.ts';
 import { moduleKeys } from './module.ts';
 import { name, oneOrMore } from './names.ts';
@@ -77,16 +78,6 @@ const anyTarget = z.union([target, weightedTarget], {
   error: ({ input }) =>
     (typeof input === 'object' ? weightedTarget.safeParse(input) : target.safeParse(String(input))).error
       ?.issues[0]?.message,
-});
-
-const healthCheck = z.strictObject({
-  path: requestTarget.prefault('/').describe('What to GET. A status from 200 to 399 passes.'),
-  interval: duration({ min: 1 }).prefault('5s').describe('The time between two checks of an address.'),
-  timeout: duration({ min: 1 }).prefault('2s').describe('Time allowed for an answer.'),
-  unhealthyAfter: count({ min: 1 })
-    .prefault(2)
-    .describe('Failed checks in a row that take it out of rotation.'),
-  healthyAfter: count({ min: 1 }).prefault(2).describe('Passed checks in a row that bring it back.'),
 });
 
 const ejection = z.strictObject({

@@ -69,6 +69,8 @@ export class Exchange {
   drainGrace = 0;
   /** 0 until the response head is sent. */
   status = 0;
+  /** The status that a gRPC call ended with, from its server or from Weir. Undefined for other requests. */
+  grpcStatus: number | undefined = undefined;
   failure: Failure | undefined = undefined;
   bytesSent = 0;
   /** When it asked for a slot; 0 if it never did. */
