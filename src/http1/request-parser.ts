@@ -4,13 +4,22 @@ import { Field } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import { type RequestHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { skip, TARGET, TOKEN } from './characters.ts';
-import { CHUNKED, framingOf, parseFields, splitList, takeConnectionOptions } from './field-section.ts';
+import {
+  CHUNKED,
+  type Framing,
+  framingOf,
+  parseFields,
+  splitList,
+  takeConnectionOptions,
+} from './field-section.ts';
 import { MessageParser } from './message-parser.ts';
 import { ProtocolError } from './protocol-error.ts';
 
 const SPACE = 0x20;
 /** RFC 9112 §2.2 asks servers to ignore a stray CRLF before a request. */
 const MAX_BLANK_LINES = 4;
+/** A tunnel starts where the request's body ends, so an offer holds only with a short body of known length. */
+const MAX_UPGRADE_BODY = 64 * 1024;
 /** RFC 3986 §3.2.2, narrowed to what names and addresses use. Two Host lines join with a comma and fail it. */
 const AUTHORITY = /^(?:[\w.~-]*|\[[0-9a-f:.]+\])(?::\d{0,5})?$/i;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]+)(.*)$/is;
@@ -44,7 +53,7 @@ export class RequestParser extends MessageParser<RequestHead> {
       version,
       fields,
       bodyLength: framing === CHUNKED ? UNKNOWN_LENGTH : framing,
-      upgrade: upgrade !== undefined && framing === 0 && isTunnellable(upgrade) ? upgrade : undefined,
+      upgrade: upgrade !== undefined && mayOffer(upgrade, framing) ? upgrade : undefined,
     };
     if (method === 'CONNECT') throw new ProtocolError('CONNECT is not supported.', 501);
     if (!target.startsWith('/')) toOriginForm(head);
@@ -103,6 +112,10 @@ function toOriginForm(head: RequestHead): void {
 /** RFC 9110 §10.1.4. Some servers send trailers only to a client that says so. */
 export function offersTrailers(fields: Fields): boolean {
   return fields.hasKind(Field.OtherHopByHop) && splitList(fields.get('te') ?? '').includes('trailers');
+}
+
+function mayOffer(upgrade: string, framing: Framing): boolean {
+  return framing !== CHUNKED && framing <= MAX_UPGRADE_BODY && isTunnellable(upgrade);
 }
 
 /** A tunnel that carries HTTP would let later requests pass every route and limit unseen. */

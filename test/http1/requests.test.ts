@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { eventsOf, eventsOfEverySplit } from './events.ts';
+import { forward } from './fuzz/forward.ts';
 
 const NEXT = 'GET /next HTTP/1.1\r\nHost: h\r\n\r\n';
 const head = (...lines) => `${lines.join('\r\n')}\r\n\r\n`;
@@ -107,6 +108,22 @@ test.each([
   const events = eventsOfEverySplit(chunked(text) + NEXT);
   expect(events.at(-1)).toEqual({ error: 400 });
   expect(events).not.toContainEqual(END);
+});
+
+test.each([
+  ['Content-Length: 2', 'tcp'],
+  ['Content-Length: 65536', 'tcp'],
+  ['Content-Length: 65537', undefined],
+  ['Transfer-Encoding: chunked', undefined],
+])('with %s, the offer of an upgrade is %s', (framing, upgrade) => {
+  expect(eventsOf([get('Connection: Upgrade', 'Upgrade: tcp', framing)])).toMatchObject([
+    { head: { upgrade } },
+  ]);
+});
+
+test('an offer is written with its body', () => {
+  const text = `${get('Content-Length: 2', 'Connection: Upgrade', 'Upgrade: tcp')}{}`;
+  expect(forward([text], {})).toMatchObject([{ wire: text, meaning: { body: '{}', isComplete: true } }]);
 });
 
 test('refuses a first line that is not HTTP without waiting for more', () => {

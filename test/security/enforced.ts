@@ -55,6 +55,9 @@ export const ENFORCED: Record<string, number[]> = {
   'Pipelined input that waits before reading stops': [
     constant('connector/http1-connection.ts', 'MAX_BACKLOG'),
   ],
+  'The body of a request whose `Upgrade` is passed on': [
+    constant('http1/request-parser.ts', 'MAX_UPGRADE_BODY'),
+  ],
   'A request id that is kept': captured('exchange/request-id.ts', /const USABLE = .*\{1,(\d+)\}/),
   '`X-Forwarded-For` hops examined': [constant('exchange/peer.ts', 'MAX_TRUSTED_HOPS')],
   'HTTP/2 resets of any streams': [
