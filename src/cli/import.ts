@@ -18,7 +18,7 @@ export function addImportCommand(program: Command): void {
   program
     .command('import')
     .description('turn a Spring Boot or Tomcat configuration into one for Weir')
-    .argument('<file>', 'application.yml, application.properties or server.xml')
+    .argument('<file>', 'application.yml, application.properties, one of their profiles, or server.xml')
     .option('-u, --upstream <url>', 'the server to send every request to')
     .option('--profile <names>', 'Spring profiles, with commas (default: spring.profiles.active)', addNames)
     .addHelpText('after', EPILOGUE)

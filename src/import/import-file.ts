@@ -21,7 +21,7 @@ export async function importFile(
   const notes = new Notes(file);
   const server = await readServer(file, profiles, notes);
   const yaml = render(translate(server, upstream, notes));
-  return { yaml, notes: notes.inOrder().map(describe) };
+  return { yaml, notes: [...new Set(notes.inOrder().map(describe))] };
 }
 
 async function readServer(file: string, profiles: string[], notes: Notes): Promise<Server> {

@@ -18,7 +18,24 @@ const UPSTREAM_TO_ADD = ` Every request gets 404 until these name your applicati
    all:
      upstream: app`;
 
-export function render({ config, needTls }: Translation): string {
+/** A valve, since a route cannot tell one connector from another. */
+const httpsValveToAdd = (
+  port: number,
+): string => ` To send every plain request to HTTPS, once tls is filled in:
+ toHttps:
+   module: ./to-https.mjs
+   options: { port: ${port} }`;
+
+const HTTPS_VALVE_SOURCE = ` For toHttps, save this as to-https.mjs beside this file:
+ export default ({ port }) => ({
+   before({ headers, host, path, query }) {
+     if (headers.get('x-forwarded-proto')?.startsWith('https')) return;
+     const origin = 'https://' + host.replace(/:\\d+$/, '') + ':' + port;
+     return { status: 307, headers: { location: origin + path + (query && '?' + query) } };
+   },
+ });`;
+
+export function render({ config, needTls, httpsPort }: Translation): string {
   const document = new Document(config, { aliasDuplicateObjects: false });
   visit(document, {
     Pair(_, { key, value }, ancestors) {
@@ -33,7 +50,14 @@ export function render({ config, needTls }: Translation): string {
     },
   });
   for (const name of needTls) (document.getIn(['connectors', name]) as YAMLMap).comment = TLS_TO_ADD;
-  if (!config.upstreams) document.comment = UPSTREAM_TO_ADD;
+  const closing = config.upstreams ? [] : [UPSTREAM_TO_ADD];
+  if (httpsPort) {
+    const valve = httpsValveToAdd(httpsPort);
+    if (config.valves) (document.get('valves') as YAMLMap).comment = valve;
+    else closing.push(valve.replaceAll('\n', '\n  ').replace('\n', '\n valves:\n'));
+    closing.push(HTTPS_VALVE_SOURCE);
+  }
+  if (closing.length > 0) document.comment = closing.join('\n\n');
   parseConfig(document.toJS()); // throws rather than let out what `weir check` would refuse
   return document.toString({ flowCollectionPadding: false });
 }
@@ -41,5 +65,5 @@ export function render({ config, needTls }: Translation): string {
 function withUnit(key: string, amount: number): string | number {
   if (amount === 0) return amount;
   if (/timeout$/i.test(key)) return showDuration(amount);
-  return /(Header|Swallow|min)Size$/.test(key) && amount % 1024 === 0 ? showSize(amount) : amount;
+  return /(Header|Body|Swallow|min)Size$/.test(key) && amount % 1024 === 0 ? showSize(amount) : amount;
 }

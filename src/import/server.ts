@@ -12,6 +12,8 @@ export interface Connector {
   isSecure: boolean;
   host?: string;
   port: number;
+  /** Present if Tomcat may redirect from here to HTTPS. The port is left out unless it is a plain number. */
+  redirect?: { port?: number };
   limits: Limits;
   http2?: { maxConcurrentStreams?: number };
   compression?: Compression;
@@ -26,6 +28,7 @@ export interface Limits {
   keepAliveTimeout: number;
   maxKeepAliveRequests: number;
   maxHeaderSize: number;
+  maxBodySize?: number;
   maxSwallowSize: number;
 }
 
@@ -67,6 +70,7 @@ export function limitsOf(given: Partial<Limits>): Limits {
     keepAliveTimeout: given.keepAliveTimeout ?? connectionTimeout,
     maxKeepAliveRequests: given.maxKeepAliveRequests ?? 100,
     maxHeaderSize: given.maxHeaderSize ?? 8192,
+    maxBodySize: given.maxBodySize,
     maxSwallowSize: given.maxSwallowSize ?? 2 * 1024 ** 2,
   };
 }

@@ -39,6 +39,9 @@ export class Settings {
     const given = names.flatMap((name) => this.#unread.get(keyOf(name)) ?? []);
     for (const name of names) this.#unread.delete(keyOf(name));
     const [setting, ...outranked] = given.filter(({ value }) => value.trim() !== '');
+    for (const empty of given.filter(({ value }) => value.trim() === '')) {
+      this.#notes.about(empty, 'not carried over; it is empty');
+    }
     if (!setting) return undefined;
     for (const other of outranked) this.#notes.about(other, `not carried over; ${setting.name} replaces it`);
 

@@ -12,6 +12,8 @@ export interface Translation {
   config: ConfigInput;
   /** The names of the connectors that still need a certificate. */
   needTls: string[];
+  /** Where a valve could send plain requests, if Tomcat may have done so. */
+  httpsPort?: number;
 }
 
 export function translate(server: Server, upstream: string | undefined, notes: Notes): Translation {
@@ -22,6 +24,15 @@ export function translate(server: Server, upstream: string | undefined, notes: N
     notes.general(
       `connectors.${name} serves PLAIN HTTP, to any client, until you fill in its tls keys; ` +
         'Weir reads PEM files, which "openssl pkcs12" can export from a keystore',
+    );
+  }
+  for (const { place } of connectors.filter(({ port }) => port === 0)) {
+    notes.about(place, 'port 0 gives Weir another free port at each start; set one that clients can know');
+  }
+  const httpsPort = redirectTarget(connectors);
+  if (httpsPort) {
+    notes.general(
+      'to have Weir send every plain request to HTTPS, add the toHttps valve from the comments of the result; a redirect route would match HTTPS too, and loop',
     );
   }
   if (upstream) warnOfLoop(connectors, upstream, notes);
@@ -35,7 +46,13 @@ export function translate(server: Server, upstream: string | undefined, notes: N
     shutdown: server.shutdownTimeout === undefined ? undefined : { timeout: server.shutdownTimeout },
     ...(upstream && { upstreams: { app: { targets: [upstream] } }, routes: { all: { upstream: 'app' } } }),
   };
-  return { config, needTls };
+  return { config, needTls, httpsPort };
+}
+
+function redirectTarget(connectors: Connector[]): number | undefined {
+  const secure = connectors.find(({ isSecure }) => isSecure);
+  const redirect = connectors.find(({ isSecure, redirect }) => redirect && !isSecure)?.redirect;
+  return secure && redirect && (redirect.port ?? secure.port);
 }
 
 /** `http` and `https`, then `http-2` and so on. */

@@ -1,7 +1,7 @@
 // Imports files written for a test, and loads the result as `weir check` would.
 
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { loadConfigFile } from '../../src/config/load.ts';
 import { importFile } from '../../src/import/import-file.ts';
@@ -20,7 +20,10 @@ export async function importPath(path: string, options?: Options) {
 /** Imports the first of the files. */
 export function importFiles(files: Record<string, string | Buffer>, options?: Options) {
   const directory = tempDir();
-  for (const [name, content] of Object.entries(files)) writeFileSync(join(directory, name), content);
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(directory, name)), { recursive: true });
+    writeFileSync(join(directory, name), content);
+  }
   return importPath(join(directory, Object.keys(files)[0]!), options);
 }
 

@@ -50,7 +50,39 @@ test('entities are neither expanded nor read', async () => {
     'more.xml': '<Connector port="2"/>',
   });
   expect(Object.keys(connectors)).toEqual(['http']);
-  expect(notes).toContain('entities are not expanded');
+  expect(notes).toContain('entities are not expanded; replace &a;');
+  expect(notes).toContain('entities are not expanded; replace &b;');
+});
+
+test.each([
+  ['<Connector port="&x;"/>', ':2: Connector port'],
+  ['<Connector port="1" protocol="&x;"/>', ':2: Connector protocol'],
+  ['<Connector port="1" compression="&x;"/>', ':2: Connector compression'],
+  ['&x;', ':2: Service'],
+])('the refusal of %s names the entity', async (body, place) => {
+  const text = `<!DOCTYPE Service [<!ENTITY x "&x;&x;">]>\n<Service>${body}</Service>`;
+  await expect(importFiles({ 'server.xml': text })).rejects.toThrow(
+    `${place}: entities are not expanded; replace &x;`,
+  );
+});
+
+test('an entity that decides no value is no obstacle', async () => {
+  const { executor, notes } = await service(
+    '<Executor name="&e;" maxThreads="5"/><Connector port="1" executor="&e;" keystorePass="&p;"/>&amp;text;',
+  );
+  expect(executor.maxThreads).toBe(5);
+  expect(notes).not.toContain('entities');
+});
+
+test.each([
+  ['<Connector port="0"/>', 'port 0 gives Weir another free port'],
+  ['<Connector port="${web.port}"/>', 'its port is not known, so 8080 is assumed'],
+  [
+    '<!DOCTYPE Connector [<!ATTLIST Connector maxThreads CDATA "5">]><Connector port="1"/>',
+    'the DTD is not read',
+  ],
+])('%s gets a note', async (text, note) => {
+  expect((await importFiles({ 'server.xml': text })).notes).toContain(note);
 });
 
 test.each([

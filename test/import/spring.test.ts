@@ -80,6 +80,35 @@ describe('values', () => {
     expect(await properties(text)).toMatchObject(expected);
   });
 
+  test.each([
+    ['server.tomcat.threads.max=9', 'server.port is not set, so 8080 is assumed'],
+    ['server.port=0', ':1: server.port: port 0 gives Weir another free port at each start'],
+    ['server.port=', ':1: server.port: not carried over; it is empty'],
+    ['server.port=80@offset@', ':1: server.port: not carried over; a build fills it in'],
+    ['server.tomcat.connection-timeout=@seconds@s', 'a build fills it in'],
+    ['server.max-http-post-size=1MB', 'on Undertow it limits every body'],
+    ['server.undertow.threads.worker=64', 'see executor.maxThreads'],
+    ['spring.cloud.config.uri=http://config', 'settings that are kept there are missing'],
+  ])('%j gets a note', async (text, note) => {
+    expect((await properties(text)).notes).toContain(note);
+  });
+
+  test.each([
+    ['server.undertow.max-http-post-size=10MB', 10 * 1024 ** 2],
+    ['server.undertow.options.server.MAX_ENTITY_SIZE=1000', 1000],
+    ['server.undertow.max-http-post-size=0', -1],
+    ['server.undertow.max-http-post-size=-1B', -1],
+  ])('%j limits every body', async (text, maxBodySize) => {
+    const { http, notes } = await properties(text);
+    expect(http.maxBodySize).toBe(maxBodySize);
+    expect(notes).not.toContain('forms only');
+  });
+
+  test('a build token anywhere in YAML leaves the rest readable', async () => {
+    const { http } = await yaml('apps:\n  - name: @name@\n    tags: [@a@, {b: @b@}]\nserver.port: 81');
+    expect(http.port).toBe(81);
+  });
+
   test.each(['latin1', 'utf16le'] as const)('a file in %s', async (encoding) => {
     const { http } = await properties(Buffer.from('# vélo\r\nserver.port=81\r\n', encoding));
     expect(http.port).toBe(81);

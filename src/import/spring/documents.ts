@@ -16,6 +16,11 @@ export async function parseDocuments(file: string, text: string): Promise<Proper
   return documents.map(joinLists);
 }
 
+/** Later documents lie over earlier ones. */
+export function merge(documents: Properties[]): Properties {
+  return new Map(documents.flatMap((document) => [...document]));
+}
+
 /** Spring takes `types[0]=a` and `types[1]=b` for `types=a,b`. */
 function joinLists(settings: Setting[]): Properties {
   const properties: Properties = new Map();

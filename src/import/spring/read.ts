@@ -17,11 +17,11 @@ import {
 import { keyOf, Settings } from '../settings.ts';
 import * as read from '../values.ts';
 import type { Properties } from './documents.ts';
-import { loadProperties } from './profiles.ts';
+import { loadProperties } from './load.ts';
 
 /** Properties that bear on how requests are served. The rest of the file is the application's own business. */
 const SERVER_SETTING =
-  /^(server[._]|management\.server\.|spring\.(config\.import|mvc\.async\.|(servlet|http)\.multipart\.max|lifecycle\.))/i;
+  /^(server[._]|management\.server\.|spring\.(main\.web-?application-?type|cloud\.(config\.(uri|discovery\.enabled)|(nacos|consul|zookeeper|kubernetes)\.config\.(enabled|server-?addr|name)$)|mvc\.async\.|(servlet|http)\.multipart\.max|lifecycle\.))/i;
 const TLS_SOURCES = ['server.ssl.key-store', 'server.ssl.certificate', 'server.ssl.bundle'];
 const DEFAULT_SHUTDOWN_TIMEOUT = 30_000;
 
@@ -34,6 +34,11 @@ export async function readSpring(
   const properties = await loadProperties(file, text, profiles, notes);
   if (![...properties.values()].some(({ name }) => SERVER_SETTING.test(name))) {
     notes.general("there are no server settings here, so the result has Tomcat's defaults");
+  }
+  if (!properties.has(keyOf('server.port'))) {
+    notes.general(
+      `server.port is not set, so ${DEFAULT_PORT} is assumed; if SERVER_PORT or a flag gives another, change the connector's port`,
+    );
   }
   const settings = new Settings(properties, placeholders(properties, ':'), notes);
   const server = {
@@ -69,6 +74,14 @@ const maxConnections: read.Reader<number> = (text, note) => {
   return read.capacity(text, note);
 };
 
+/** Unlike Tomcat's and Jetty's limits of that name, Undertow's covers every body. */
+const undertowBodySize: read.Reader<number> = (text, note) => {
+  const size = read.bytes(text);
+  if (size <= 0) return undefined;
+  note('carried over as maxBodySize, which assumes that the application runs on Undertow');
+  return size;
+};
+
 function readLimits(settings: Settings): Limits {
   return limitsOf({
     maxConnections: settings.take(maxConnections, 'server.tomcat.max-connections'),
@@ -85,6 +98,11 @@ function readLimits(settings: Settings): Limits {
       'server.max-http-request-header-size',
       'server.max-http-header-size',
       'server.tomcat.max-http-header-size',
+    ),
+    maxBodySize: settings.take(
+      undertowBodySize,
+      'server.undertow.options.server.max-entity-size',
+      'server.undertow.max-http-post-size',
     ),
     maxSwallowSize: settings.take(read.bytes, 'server.tomcat.max-swallow-size'),
   });

@@ -8,10 +8,15 @@ import { problemAt } from '../notes.ts';
 import type { Setting } from '../settings.ts';
 
 /** Maven's `@name@` and Helm's `{{ name }}` are not YAML until they have been replaced. */
-const UNQUOTED_BUILD_TOKEN = /(?<=^[ \t]{0,200}(?:[\w.-]{1,200}:|-)[ \t]{1,80})(?:@[\w.-]+@|\{\{).*/gm;
+const LEADING_MAVEN_TOKEN = /(?<=^|[\s[{,])@[\w.-]+@/g;
+const LEADING_TEMPLATE = /(?<=^[ \t-]{0,200}(?:[\w.-]{1,200}:|-)[ \t]{1,80})\{\{.*/gm;
 
 export function parseYaml(file: string, text: string): Setting[][] {
-  const sources = parseSources(file, text.replace(UNQUOTED_BUILD_TOKEN, "'@build@'"));
+  // Plain text may hold an @, as long as it does not start with one.
+  const sources = parseSources(
+    file,
+    text.replace(LEADING_TEMPLATE, '@build@').replace(LEADING_MAVEN_TOKEN, '_$&'),
+  );
 
   function* flatten(source: Source, value: unknown, path: KeyPath): Generator<Setting> {
     if (path.length > MAX_DEPTH) throw ConfigError.inFile(file, TOO_DEEP);

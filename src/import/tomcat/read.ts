@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { ConfigError } from '../../config/config-error.ts';
 import { readForeignText } from '../formats.ts';
 import { hintFor } from '../hints.ts';
-import type { Notes } from '../notes.ts';
+import { type Notes, problemAt } from '../notes.ts';
 import { placeholders } from '../placeholders.ts';
 import { parseProperties } from '../properties.ts';
 import { type Connector, DEFAULT_PORT, type Pool, type Server } from '../server.ts';
@@ -20,9 +20,10 @@ const ITEMISED = [...ROOTS, 'Executor', 'UpgradeProtocol', 'SSLHostConfig', 'Cer
 /** Elements that only hold others. */
 const CONTAINERS = ['Engine', 'GlobalNamingResources'];
 const MAX_STREAMS = 65_535;
+const MAX_NAMED_ENTITIES = 20;
 
 export async function readServerXml(file: string, text: string, notes: Notes): Promise<Server> {
-  const root = parseElements(file, text, notes);
+  const { root, includes, entitiesIn } = parseElements(file, text, notes);
   if (!ROOTS.includes(root.name)) {
     throw ConfigError.inFile(
       file,
@@ -30,12 +31,30 @@ export async function readServerXml(file: string, text: string, notes: Notes): P
       root.line,
     );
   }
-  const resolve = placeholders(byKey(await readCatalinaProperties(file)), ':-');
+  const fill = placeholders(byKey(await readCatalinaProperties(file)), ':-');
+  const executorNames = new Set(find(root, 'Executor').map(({ attributes }) => attributes.name));
+  const resolve: Resolve = (value, note) => {
+    // A name that is spelled alike in both places matches, whatever it stands for.
+    if (executorNames.has(value) && entitiesIn(value).length > 0) return value;
+    const [entity] = entitiesIn(value);
+    if (entity) throw new read.BadValue(notExpanded(entity));
+    return fill(value, note);
+  };
   const server = new ServerXml(resolve, notes).read(root);
   if (server.connectors.length === 0) {
-    throw ConfigError.inFile(file, 'there is no HTTP or AJP <Connector> with a port, outside comments');
+    throw new ConfigError([
+      { file, path: [], message: 'there is no HTTP or AJP <Connector> with a port, outside comments' },
+      ...includes
+        .slice(0, MAX_NAMED_ENTITIES)
+        .map(({ place, entity }) => problemAt(place, notExpanded(entity))),
+    ]);
   }
+  for (const { place, entity } of includes) notes.about(place, notExpanded(entity));
   return server;
+}
+
+function notExpanded(entity: string): string {
+  return `entities are not expanded; replace ${entity} with what it stands for`;
 }
 
 /** Tomcat makes system properties of these, which placeholders can then name. */
@@ -91,17 +110,23 @@ class ServerXml {
 
   #readConnector(element: Element, executors: Element[], portOffset: number): Connector | undefined {
     const attributes = this.#attributesOf(element);
-    const given = attributes.take(read.port, 'port') ?? DEFAULT_PORT;
+    const written = attributes.take(read.port, 'port');
+    const given = written ?? DEFAULT_PORT;
     const port = given > 0 ? given + portOffset : given;
     if (!element.attributes.port || port < 0 || port > 65_535) {
       this.#leaveOut(element, 'it has no port to listen on');
       return undefined;
     }
+    if (written === undefined) this.#notes.about(element, `its port is not known, so ${port} is assumed`);
+    const { redirectPort } = element.attributes;
     return {
       place: element,
       isSecure: attributes.take(read.flag, 'SSLEnabled') ?? false,
       host: attributes.take(read.host, 'address'),
       port,
+      redirect: redirectPort
+        ? { port: /^\d{1,5}$/.test(redirectPort) ? Number(redirectPort) + portOffset : undefined }
+        : undefined,
       limits: readLimits(attributes),
       http2: this.#readHttp2(element),
       compression: readCompression(attributes),
@@ -127,6 +152,9 @@ class ServerXml {
     );
     if (!upgrade) return undefined;
     const streams = this.#attributesOf(upgrade).take(read.positive, 'maxConcurrentStreams');
+    if (streams && streams > MAX_STREAMS) {
+      this.#notes.about(upgrade, `maxConcurrentStreams is outside Weir's range; ${MAX_STREAMS} is used`);
+    }
     return { maxConcurrentStreams: streams && Math.min(streams, MAX_STREAMS) };
   }
 
