@@ -68,6 +68,7 @@ describe('files that Spring Boot reads together', () => {
   test.each([
     ['application.yml', 'config/eu/application.yml'],
     ['config/eu/application.yml', 'config/application.yml'],
+    ['application-prod.yml', 'application.YML'],
     ['shop-prod.yml', 'shop.yml'],
     ['shop.yml', 'application.yml'],
   ])('with %s, a note names %s, which it may not read', async (given, other) => {

@@ -16,13 +16,15 @@ export interface FileSet {
   root: string;
   /** In rising precedence for any one stem and profile. The given file is among them. */
   files: ConfigFile[];
-  /** Those that Spring Boot reads or not, depending on how it is started. */
+  /** Those that Spring Boot reads or not, depending on how and where it is started. */
   doubtful: string[];
 }
 
 /** Both in rising precedence. */
 export const STEMS: string[] = ['bootstrap', 'application'];
 const EXTENSIONS = ['.yaml', '.yml', '.properties'];
+/** Spring Boot also takes properties in XML, and on some systems a name in any case. */
+const LOOK_ALIKE = /^(application|bootstrap)(-.+)?\.(ya?ml|properties|xml)$/i;
 
 export function findFiles(file: string): FileSet {
   const { name, base } = parse(file);
@@ -49,11 +51,18 @@ export function findFiles(file: string): FileSet {
   // The folders in config/ count below the working directory, but not on the classpath.
   const nearby = entriesOf(config).map((entry) => join(config, entry));
   if (isConfigFolder(join(root, '..'))) nearby.push(join(root, '..'), join(root, '..', '..'));
+  const lookAlikes = [root, config, ...nearby].flatMap((each) =>
+    entriesOf(each)
+      .filter((entry) => LOOK_ALIKE.test(entry))
+      .map((entry) => join(each, entry)),
+  );
   return {
     given,
     root,
     files: found.some(isGiven) ? found.map((each) => (isGiven(each) ? given : each)) : [...found, given],
-    doubtful: nearby.flatMap((each) => filesIn(each, STEMS)).map(({ path }) => path),
+    doubtful: lookAlikes.filter(
+      (path) => path !== normalize(file) && !found.some((each) => each.path === path),
+    ),
   };
 }
 

@@ -77,7 +77,9 @@ function reportFiles({ files, doubtful }: FileSet, read: string[], notes: Notes)
     notes.general(`${path} was read, which assumes that the application uses Spring Cloud's bootstrap`);
   }
   for (const path of doubtful.filter((path) => !read.includes(path))) {
-    notes.general(`${path} was not read; whether Spring Boot reads it depends on how it is started`);
+    notes.general(
+      `${path} was not read; whether Spring Boot reads it depends on how and where it is started`,
+    );
   }
 }
 
