@@ -188,6 +188,10 @@ export class Http1Connection
     else if (this.backlog.length > 0 || this.hasClientFinished || this.wire.isPaused) atTurnEnd(this);
   }
 
+  writeFin(): void {
+    this.wire.end();
+  }
+
   cut(): void {
     const hasBegun = this.exchange!.status !== 0;
     this.exchange = undefined;

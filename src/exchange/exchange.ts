@@ -10,6 +10,7 @@ import { Field } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { allowance } from './allowance.ts';
+import { GrpcStatus, grpcStatusIn, grpcStatusOfHttp, grpcStatusOfRefusal } from './grpc.ts';
 import { type LocalResponse, stampResponse } from './local-response.ts';
 import type { Peer } from './peer.ts';
 import { type Refusal, type RefusalOptions, refusalResponse } from './refusals.ts';
@@ -63,6 +64,9 @@ export class Exchange {
 
   /** The client holds its body back until it hears a 100. */
   awaitsContinue: boolean;
+  isGrpc = false;
+  /** Its route says that the response head may take as long as a stream's silence. */
+  isLongPoll = false;
   /** A tunnel, an event stream or a streaming call: it ends only when someone ends it. */
   isEndless = false;
   /** How long a drain lets an endless exchange run on, in case it does end. */
@@ -72,6 +76,8 @@ export class Exchange {
   /** The status that a gRPC call ended with, from its server or from Weir. Undefined for other requests. */
   grpcStatus: number | undefined = undefined;
   failure: Failure | undefined = undefined;
+  /** What exactly an upstream did wrong. It is for the log, never for the client. */
+  failureDetail: string | undefined = undefined;
   bytesSent = 0;
   /** When it asked for a slot; 0 if it never did. */
   queuedAt = 0;
@@ -87,6 +93,8 @@ export class Exchange {
   private readonly downstream: Downstream;
   private readonly dispatcher: Dispatcher;
   private silenceSinceFin: Stopwatch | undefined = undefined;
+  /** The bytes of body after which the client has the whole response, if the head tells. */
+  private responseLength = UNKNOWN_LENGTH;
 
   constructor(
     request: RequestHead,
@@ -141,6 +149,16 @@ export class Exchange {
     return this.silenceSinceFin !== undefined;
   }
 
+  /** An upstream that has yet to answer may just have nothing to say, so its silence is no sign of trouble. */
+  get mayBeQuiet(): boolean {
+    return this.isGrpc || this.isLongPoll;
+  }
+
+  /** The client has no reason to stay, though the handler may still wait for the end of its own message. */
+  private get hasWholeResponse(): boolean {
+    return this.responseLength !== UNKNOWN_LENGTH && this.bytesSent >= this.responseLength && !this.isGrpc;
+  }
+
   // What the connector reports.
 
   start(): void {
@@ -163,8 +181,9 @@ export class Exchange {
     this.supervisor?.onRequestComplete();
   }
 
-  /** A FIN may be a half-close or a departure, and only a write would tell which. */
+  /** In a tunnel a FIN is passed on. Elsewhere it may be a half-close or a departure, and only a write would tell. */
   onClientFin(): void {
+    if (this.isTunnel) return;
     this.silenceSinceFin ??= new Stopwatch();
     if (this.phase === 'queued') this.abort('client_closed');
   }
@@ -218,7 +237,10 @@ export class Exchange {
     this.phase = 'streaming';
     this.status = head.status;
     this.isEndless ||= this.isTunnel || isEventStream(head);
-    if (this.isTunnel) this.body = new RequestBody(this.downstream, false);
+    // RFC 9110 §15.3.6: a 205 has no content, though HTTP/1.1 frames it as if it had.
+    this.responseLength = head.status === 205 ? 0 : head.bodyLength;
+    if (this.isTunnel) this.startTunnel();
+    if (this.isGrpc) this.grpcStatus ??= grpcStatusIn(head.fields);
     stampResponse(head.fields, this.id);
     this.downstream.writeHead(head);
     this.supervisor?.onResponseHead();
@@ -234,6 +256,11 @@ export class Exchange {
     this.responder = undefined;
     if (this.filter) this.filter.end(trailers);
     else this.endFiltered(trailers);
+  }
+
+  /** The upstream's side of a tunnel has ended, and the client's goes on. */
+  sendFin(): void {
+    if (!this.isFinished) this.downstream.writeFin?.();
   }
 
   respond({ head, body }: LocalResponse): void {
@@ -255,6 +282,7 @@ export class Exchange {
   endFiltered(trailers: Fields | undefined): void {
     if (this.isFinished) return;
     this.cancelResponder();
+    if (this.isGrpc) this.grpcStatus ??= grpcStatusIn(trailers);
     this.finish();
     this.downstream.writeEnd(trailers);
   }
@@ -272,13 +300,14 @@ export class Exchange {
     if (this.status !== 0 && !this.failure) this.abort(reason);
     if (this.isAnswered) return;
     this.failure = reason;
+    if (this.isGrpc) this.grpcStatus ??= grpcStatusOfRefusal(reason);
     this.cancelResponder();
     this.respond(refusalResponse(reason, this.id, options));
   }
 
   abort(failure: Failure): void {
     if (this.isFinished) return;
-    this.failure = failure;
+    if (failure !== 'client_closed' || !this.hasWholeResponse) this.failure = failure;
     this.cancelResponder();
     this.finish();
     this.downstream.cut();
@@ -288,6 +317,21 @@ export class Exchange {
   endStream(): void {
     this.cancelResponder();
     this.end();
+  }
+
+  private startTunnel(): void {
+    this.body = new RequestBody(this.downstream, false);
+    this.awaitsContinue = false;
+    this.silenceSinceFin = undefined;
+  }
+
+  /** What the client of a call that ended without a status takes it for. */
+  private impliedGrpcStatus(): number {
+    const { failure } = this;
+    if (failure === 'client_closed' || failure === 'client_stalled') return GrpcStatus.CANCELLED;
+    if (failure) return grpcStatusOfRefusal(failure);
+    // A server ends a call with a status, so a streaming one without any was ended by the drain.
+    return this.isEndless ? GrpcStatus.UNAVAILABLE : grpcStatusOfHttp(this.status);
   }
 
   private cancelResponder(): void {
@@ -301,6 +345,7 @@ export class Exchange {
     const { supervisor } = this;
     this.phase = 'finished';
     this.duration = time - this.startedAt;
+    if (this.isGrpc) this.grpcStatus ??= this.impliedGrpcStatus();
     this.responder = this.supervisor = undefined;
     this.filter?.destroy();
     this.filter = undefined;

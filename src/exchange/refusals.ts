@@ -71,6 +71,10 @@ export function isRefusal(name: string): name is Refusal {
   return Object.hasOwn(REFUSALS, name);
 }
 
+export function statusOfRefusal(reason: Refusal): number {
+  return REFUSALS[reason][0];
+}
+
 export interface RefusalOptions {
   /** Replaces the general explanation. */
   detail?: string;

@@ -22,6 +22,8 @@ export interface Downstream extends BodySource {
   writeHead(head: ResponseHead): void;
   writeBody(chunk: Chunk): boolean;
   writeEnd(trailers: Fields | undefined): void;
+  /** Ends this direction of a tunnel, in a protocol that has tunnels. */
+  writeFin?(): void;
   /** Ends the exchange in a way that the client cannot take for a whole response. */
   cut(): void;
 }

@@ -1,6 +1,7 @@
 // Where each attempt of a proxied request goes, and whether a failed one is followed by another.
 
 import type { Exchange } from '../exchange/exchange.ts';
+import { GrpcStatus, grpcStatusOfReset } from '../exchange/grpc.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import { UpstreamRow } from '../telemetry/counters.ts';
 import type { Channel, ChannelFailure } from '../upstream/channel.ts';
@@ -32,17 +33,23 @@ export class Attempts {
   }
 
   onStatus(status: number): void {
-    if (status >= 502 && status <= 504) this.upstream.noteFailure(this.target, 'failing');
-    else this.target.failuresInARow = 0;
+    this.judge(status >= 502 && status <= 504);
+  }
+
+  /** The statuses that stand for 502 to 504 count as those do. A deadline that the client chose shows nothing. */
+  onGrpcStatus(status: number | undefined, hasDeadline: boolean): void {
+    if (status === GrpcStatus.CANCELLED || (status === GrpcStatus.DEADLINE_EXCEEDED && hasDeadline)) return;
+    this.judge(status === GrpcStatus.UNAVAILABLE || status === GrpcStatus.DEADLINE_EXCEEDED);
   }
 
   /** The channel for the next attempt, if there is to be one. */
-  afterFailure({ request, body, status }: Exchange, failure: ChannelFailure): Channel | undefined {
+  afterFailure(exchange: Exchange, failure: ChannelFailure): Channel | undefined {
+    const { request, body, status } = exchange;
     const { upstream, target } = this;
     const { reason, wasSent, wasStale } = failure;
     // Neither is the target's fault, and another target would fare no better.
     if (reason === 'malformed_request' || reason === 'out_of_descriptors') return undefined;
-    if (!wasStale) upstream.noteFailure(target, wasSent ? 'failing' : 'down');
+    if (isTargetsFault(exchange, failure)) upstream.noteFailure(target, wasSent ? 'failing' : 'down');
     const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     // A slow answer has used up the client's time, and is likely to be as slow elsewhere.
     if (!isSafe || reason === 'upstream_timeout') return undefined;
@@ -57,6 +64,11 @@ export class Attempts {
     this.upstream.row[UpstreamRow.inFlight]!--;
   }
 
+  private judge(isFailing: boolean): void {
+    if (isFailing) this.upstream.noteFailure(this.target, 'failing');
+    else this.target.failuresInARow = 0;
+  }
+
   private moveOn(reason: Refusal): Target | undefined {
     const { upstream } = this;
     this.failed = [...(this.failed ?? []), this.target];
@@ -68,4 +80,11 @@ export class Attempts {
     next.inFlight++;
     return next;
   }
+}
+
+function isTargetsFault(exchange: Exchange, { reason, wasStale, resetCode }: ChannelFailure): boolean {
+  if (reason === 'upstream_timeout') return !exchange.mayBeQuiet;
+  // With any other code the server has decided about this one call.
+  if (exchange.isGrpc && resetCode !== undefined) return grpcStatusOfReset(resetCode) === GrpcStatus.INTERNAL;
+  return !wasStale;
 }

@@ -3,6 +3,7 @@
 import type { UpstreamConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
 import type { Exchange } from '../exchange/exchange.ts';
+import { grpcStatusIn, grpcStatusOfReset } from '../exchange/grpc.ts';
 import type { Handler } from '../exchange/handler.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import type { BodySink } from '../exchange/request-body.ts';
@@ -20,6 +21,8 @@ import { publicLocation } from './location.ts';
 
 /** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
 const CONTINUE_AFTER = 1000;
+/** RFC 9110 §8.6: these state their length even if it is 0, and some servers insist. */
+const METHODS_WITH_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
 const WEBSOCKET = /\bwebsocket\b/i;
 
 export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handler {
@@ -56,6 +59,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     exchange.responder = this;
     if (this.configAtStart.protocol === 'http2') this.prepareForHttp2();
     else if (exchange.request.version === '2') this.makeRoomForTrailers();
+    if (exchange.request.method !== 'GET') this.declareEmptyBody();
     if (!exchange.isFinished) this.send();
   }
 
@@ -79,7 +83,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   onHead(head: ResponseHead): void {
     const { exchange } = this;
     this.silence.restart();
-    this.attempts.onStatus(head.status);
+    // A call's 200 says nothing yet of how it went.
+    if (!exchange.isGrpc || head.status !== 200) this.attempts.onStatus(head.status);
     if (exchange.body.keepsCopy) exchange.body.forget();
     exchange.trace?.onAttemptHead(head.status);
     if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
@@ -92,9 +97,16 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (!this.exchange.sendBody(chunk)) this.channel.pause();
   }
 
+  onFin(): void {
+    this.exchange.sendFin();
+  }
+
   onEnd(trailers: Fields | undefined): void {
-    this.attempts.finish();
-    this.exchange.end(trailers);
+    const { exchange, attempts } = this;
+    if (exchange.isGrpc && exchange.status === 200)
+      attempts.onGrpcStatus(exchange.grpcStatus ?? grpcStatusIn(trailers), this.deadline !== Infinity);
+    attempts.finish();
+    exchange.end(trailers);
   }
 
   onFailure(failure: ChannelFailure): void {
@@ -104,6 +116,9 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (this.endIfOverdue(now())) return;
     const next = this.attempts.afterFailure(exchange, failure);
     if (!next) {
+      exchange.failureDetail = failure.detail;
+      if (exchange.isGrpc && failure.resetCode !== undefined)
+        exchange.grpcStatus = grpcStatusOfReset(failure.resetCode);
       exchange.refuse(failure.reason);
       return;
     }
@@ -148,7 +163,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
       }
     } else if (exchange.awaitsContinue && silence >= CONTINUE_AFTER) {
       exchange.sendContinue();
-    } else if (silence >= this.allowed('responseTimeout')) {
+    } else if (silence >= this.allowed(exchange.isLongPoll ? 'streamTimeout' : 'responseTimeout')) {
       this.giveUp('upstream_timeout');
     }
   }
@@ -171,6 +186,12 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (request.bodyLength <= 0 || !(body.hasTrailers || request.fields.get('trailer'))) return;
     request.fields.removeKinds(Field.ContentLength);
     request.bodyLength = UNKNOWN_LENGTH;
+  }
+
+  private declareEmptyBody(): void {
+    const { method, fields, bodyLength } = this.exchange.request;
+    if (bodyLength === 0 && METHODS_WITH_CONTENT.has(method) && !fields.hasKind(Field.ContentLength))
+      fields.append('Content-Length', '0');
   }
 
   private endIfOverdue(time: number): boolean {

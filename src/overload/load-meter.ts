@@ -2,6 +2,7 @@
 // holds its permit, so that latency, throughput and concurrency obey Little's law together.
 
 import type { Exchange } from '../exchange/exchange.ts';
+import { GrpcStatus } from '../exchange/grpc.ts';
 import type { Meter } from '../exchange/handler.ts';
 import { type Row, UpstreamRow } from '../telemetry/counters.ts';
 
@@ -16,22 +17,35 @@ export class LoadMeter implements Meter {
     this.row[UpstreamRow.running]!++;
   }
 
-  onEnd({ status, failure, queuedAt, queueWait }: Exchange, time: number): void {
+  onEnd(exchange: Exchange, time: number): void {
     const { row } = this;
     row[UpstreamRow.running]!--;
-    if (failure === 'deadline_exceeded') {
-      // The client chose the deadline, so its passing means no more than that the client left.
+    if (wasAbandoned(exchange)) {
       row[UpstreamRow.abandoned]!++;
-    } else if (status === 503 || status === 504 || status === 429) {
+    } else if (wasOverload(exchange)) {
       row[UpstreamRow.overloads]!++;
-    } else if (failure === 'client_closed') {
-      row[UpstreamRow.abandoned]!++;
-    } else if (failure === undefined) {
+    } else if (exchange.failure === undefined) {
       // Other failures, such as a refused connection, say nothing about load, and would look fast.
-      const latency = time - queuedAt - queueWait;
+      const latency = time - exchange.queuedAt - exchange.queueWait;
       row[UpstreamRow.samples]!++;
       row[UpstreamRow.latencySum]! += latency;
       row[UpstreamRow.latencySquares]! += latency * latency;
     }
   }
+}
+
+/** The client chose its deadline, so that its passing means no more than that the client left. */
+function wasAbandoned({ failure, grpcStatus, mayBeQuiet, request }: Exchange): boolean {
+  if (failure === 'client_closed' || failure === 'deadline_exceeded') return true;
+  if (failure === 'upstream_timeout') return mayBeQuiet;
+  if (grpcStatus === GrpcStatus.DEADLINE_EXCEEDED) return request.fields.get('grpc-timeout') !== undefined;
+  return grpcStatus === GrpcStatus.CANCELLED;
+}
+
+function wasOverload({ status, failure, grpcStatus }: Exchange): boolean {
+  if (status === 503 || status === 504 || status === 429) return true;
+  // Weir's own UNAVAILABLE stands for a 502, which says nothing about load.
+  if (grpcStatus === GrpcStatus.UNAVAILABLE) return failure === undefined && status === 200;
+  if (grpcStatus === GrpcStatus.DEADLINE_EXCEEDED) return failure === undefined;
+  return grpcStatus === GrpcStatus.RESOURCE_EXHAUSTED && failure !== 'body_too_large';
 }

@@ -32,6 +32,7 @@ export function logAccess(destination: DestinationStream, exchange: Exchange): v
   if (route) line += `","route":"${escaped(route.name)}`;
   if (upstreamAuthority) line += `","target":"${escaped(upstreamAuthority)}`;
   if (failure) line += `","reason":"${failure}`;
+  if (exchange.failureDetail) line += `","detail":"${escaped(exchange.failureDetail)}`;
   line += `","status":${statusOf(exchange)},"bytesSent":${exchange.bytesSent}`;
   line += `,"durationMs":${decimal(exchange.duration)},"queueMs":${decimal(exchange.queueWait)}`;
   if (upstreamAuthority) line += `,"upstreamMs":${decimal(timeSinceAdmission(exchange))}`;

@@ -16,6 +16,9 @@ export interface Pool {
   sweep(time: number, config: UpstreamConfig): void;
   /** Requests in progress finish; no connection is kept. */
   retire(): void;
+  readonly isRetired: boolean;
+  /** An empty pool for the same address, which the caller has to sweep and retire. */
+  fork(): Pool;
 }
 
 export interface Channel {
@@ -39,6 +42,8 @@ export interface ChannelListener {
   onInterim(head: ResponseHead): void;
   onHead(head: ResponseHead): void;
   onBody(chunk: Chunk): void;
+  /** The upstream's side of a tunnel has ended. `onEnd` follows when the client's has too. */
+  onFin(): void;
   onEnd(trailers: Fields | undefined): void;
   onFailure(failure: ChannelFailure): void;
 }
@@ -49,4 +54,8 @@ export interface ChannelFailure {
   wasStale: boolean;
   /** Some of the request may have reached the upstream. */
   wasSent: boolean;
+  /** What exactly went wrong, for the log. */
+  detail?: string | undefined;
+  /** The error code, if the server reset this one HTTP/2 stream. */
+  resetCode?: number | undefined;
 }

@@ -17,6 +17,9 @@ import type { Chunk, RequestHead, ResponseHead } from '../message/message.ts';
 import type { Channel, ChannelListener } from './channel.ts';
 import { connectFailure, type Dialer, onceConnected } from './dial.ts';
 
+/** How long an upstream gets to take the last bytes of a tunnel that both sides have ended. */
+const LAST_BYTES_TIMEOUT = 20_000;
+
 export interface ChannelPool {
   readonly dialer: Dialer;
   /** A connection opened before this time is too old to reuse. */
@@ -36,6 +39,9 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   private readonly parser: ResponseParser = new ResponseParser(this, 0);
   private listener: ChannelListener | undefined = undefined;
   private state: 'connecting' | 'sending' | 'sent' | 'tunnel' | 'idle' | 'closed' = 'connecting';
+  /** Which side of a tunnel was the first to send its FIN. */
+  private halfClosedBy: 'client' | 'upstream' | undefined = undefined;
+  private closeTimer: NodeJS.Timeout | undefined = undefined;
   private isReused = false;
   private sendsAtStart = 0;
   private hasAnswered = false;
@@ -48,7 +54,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.pool = pool;
     this.socket = pool.dialer.dial('http/1.1');
     this.socket.on('error', (error) => {
-      if (this.state === 'connecting') this.fail(connectFailure(error));
+      if (this.state === 'connecting') this.fail(connectFailure(error), error.message);
     });
     onceConnected(this.socket, () => this.onConnected());
   }
@@ -77,12 +83,15 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   write(chunk: Chunk): boolean {
+    // After its FIN nothing more is read from the upstream, so only this shows that it has gone altogether.
+    if (this.halfClosedBy && wasReset(this.wire.descriptor)) this.wire.destroy();
     return this.writer.body(chunk);
   }
 
   end(trailers: Fields | undefined): void {
     if (this.state === 'tunnel') {
       this.wire.end();
+      this.onHalfClose('client');
     } else if (this.state === 'sending') {
       this.writer.end(trailers);
       this.state = 'sent';
@@ -101,6 +110,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     if (this.state === 'closed') return;
     this.state = 'closed';
     this.listener = undefined;
+    clearTimeout(this.closeTimer);
     (this.wire ?? this.socket).destroy();
     this.pool.onClosed(this);
   }
@@ -118,7 +128,10 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
       this.hintedIdleTimeout = idleTimeoutFrom(this.parser.keepAliveHint);
     this.status = head.status;
     this.keepAlive = keepAlive && this.hintedIdleTimeout > 0;
-    if (head.status === 101 && this.state === 'sent') this.state = 'tunnel';
+    if (head.status === 101) {
+      this.state = 'tunnel';
+      this.socket.allowHalfOpen = true;
+    }
     this.listener?.onHead(head);
   }
 
@@ -132,8 +145,11 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     listener?.onEnd(trailers);
   }
 
-  onError({ status }: ProtocolError): void {
-    this.fail(status === 431 || status === 414 ? 'upstream_headers_too_large' : 'upstream_malformed');
+  onError({ status, message }: ProtocolError): void {
+    this.fail(
+      status === 431 || status === 414 ? 'upstream_headers_too_large' : 'upstream_malformed',
+      message,
+    );
   }
 
   get wasSent(): boolean {
@@ -157,7 +173,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   onRead(bytes: Buffer, start: number, end: number): void {
     if (!this.listener || (this.isReused && !this.wasSent)) {
-      this.fail('upstream_malformed');
+      this.fail('upstream_malformed', 'Bytes came before a request was sent.');
       return;
     }
     this.hasAnswered = true;
@@ -182,6 +198,10 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   onFin(): void {
+    if (this.state === 'tunnel' && (this.halfClosedBy || !wasReset(this.wire.descriptor))) {
+      this.onHalfClose('upstream');
+      return;
+    }
     if (this.parser.endsAtClose && !this.mayBeTruncated) this.parser.finish();
     this.fail('upstream_closed');
   }
@@ -191,10 +211,26 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     return this.status >= 200 && this.status < 400 && wasReset(this.wire.descriptor);
   }
 
-  private fail(reason: Refusal): void {
+  private onHalfClose(side: 'client' | 'upstream'): void {
+    this.halfClosedBy ??= side;
+    if (this.halfClosedBy === side) {
+      if (side === 'upstream') this.listener?.onFin();
+      return;
+    }
+    // The wire closes by itself once its last bytes have left.
+    this.closeTimer = setTimeout(() => this.cancel(), LAST_BYTES_TIMEOUT).unref();
+    this.onEnd(undefined);
+  }
+
+  private fail(reason: Refusal, detail?: string): void {
     const { listener } = this;
     this.cancel();
-    listener?.onFailure({ reason, wasStale: this.isReused && !this.hasAnswered, wasSent: this.wasSent });
+    listener?.onFailure({
+      reason,
+      wasStale: this.isReused && !this.hasAnswered,
+      wasSent: this.wasSent,
+      detail,
+    });
   }
 }
 

@@ -11,12 +11,12 @@ export class Http1Pool implements Pool, ChannelPool {
   readonly dialer: Dialer;
   bornBefore = -Infinity;
 
+  isRetired = false;
   private readonly row: Row;
   /** Longest idle first. */
   private readonly idle: Http1Channel[] = [];
   private readonly warming = new Set<Http1Channel>();
   private sparesDueAt = 0;
-  private isRetired = false;
 
   constructor(dialer: Dialer, row: Row) {
     this.dialer = dialer;
@@ -57,6 +57,10 @@ export class Http1Pool implements Pool, ChannelPool {
     while (this.idle.length + this.warming.size < config.spareConnections) {
       this.warming.add(this.connect().keepAsSpare());
     }
+  }
+
+  fork(): Pool {
+    return new Http1Pool(this.dialer, this.row);
   }
 
   retire(): void {

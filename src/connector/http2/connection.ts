@@ -6,10 +6,10 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { Exchange } from '../../exchange/exchange.ts';
+import { isGrpcType } from '../../exchange/grpc.ts';
 import type { Peer } from '../../exchange/peer.ts';
 import { now, Stopwatch } from '../../io/clock.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from '../connection.ts';
-import { isGrpcType } from './grpc-status.ts';
 import { openSession } from './session.ts';
 import { type Arrival, Http2Stream } from './stream.ts';
 import { Transport } from './transport.ts';
@@ -125,7 +125,7 @@ export class Http2Connection implements Connection {
     if (stream.hasEnded) stream.exchange.endFiltered(undefined);
     if (stream.exchange.isFinished) return;
     stream.exchange.abort('client_closed');
-    this.countReset();
+    if (stream.exchange.failure) this.countReset();
   }
 
   /** A reset frees its stream at once, so maxConcurrentStreams alone would not bound the work begun. */

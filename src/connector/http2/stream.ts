@@ -11,12 +11,11 @@ import { ProtocolError } from '../../http1/protocol-error.ts';
 import { Stopwatch } from '../../io/clock.ts';
 import type { Fields } from '../../message/fields.ts';
 import { headersOf } from '../../message/http2-headers.ts';
-import type { Chunk, RequestHead, ResponseHead } from '../../message/message.ts';
+import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../../message/message.ts';
 import type { ConnectionOwner } from '../connection.ts';
 import { REFUSAL_OF, unreadableRequest } from '../unreadable.ts';
-import { grpcRefusal, grpcStatus } from './grpc-status.ts';
 import { readRequestHead, readTrailers } from './request-head.ts';
-import { responseHeaders } from './response-headers.ts';
+import { grpcRefusal, grpcTrailers, responseHeaders } from './response-headers.ts';
 import { ResponseWriter } from './response-writer.ts';
 
 /** A gRPC call whose request or response stays open for this long is a streaming one. */
@@ -40,12 +39,13 @@ export class Http2Stream implements Downstream {
   private readonly owner: ConnectionOwner;
   private readonly configAtStart: ConnectorConfig;
   private readonly writer: ResponseWriter;
-  private readonly isGrpc: boolean;
   private readonly fault: ProtocolError | undefined = undefined;
   /** Time without progress on the request's body. */
   private readonly wait = new Stopwatch();
   private readonly openCall = new Stopwatch();
   private trailers: Fields | undefined = undefined;
+  /** Only the next frame tells whether the request has a body, so it has not been dispatched. */
+  private awaitsFirstFrame = false;
   private hasHead = false;
   private hasStatusInHead = false;
   private swallowed = 0;
@@ -54,7 +54,6 @@ export class Http2Stream implements Downstream {
     this.stream = stream;
     this.owner = owner;
     this.configAtStart = owner.config;
-    this.isGrpc = isGrpc;
     this.writer = new ResponseWriter(stream);
     let head: RequestHead;
     try {
@@ -65,6 +64,7 @@ export class Http2Stream implements Downstream {
       head = unreadableRequest('2');
     }
     this.exchange = new Exchange(head, peer, this, owner, owner.dispatcher);
+    this.exchange.isGrpc = isGrpc;
   }
 
   get hasUnsentResponse(): boolean {
@@ -81,21 +81,26 @@ export class Http2Stream implements Downstream {
       stream.on('trailers', (_headers: unknown, _flags: number, list?: string[]) => this.onTrailers(list!));
       stream.on('end', () => this.onEnd());
     }
+    // Many clients end an empty request in a frame of its own, and many servers refuse a chunked one.
+    this.awaitsFirstFrame =
+      exchange.request.bodyLength === UNKNOWN_LENGTH && !exchange.isGrpc && !exchange.awaitsContinue;
     if (this.fault) this.refuseFault(this.fault);
-    else exchange.start();
+    else if (!this.awaitsFirstFrame) exchange.start();
   }
 
   sweep(time: number): void {
     const { exchange } = this;
     const timeout = allowance('connectionTimeout', this.configAtStart, this.owner.config);
     exchange.sweep(time);
+    // The client may want the response head before it sends anything.
+    if (this.awaitsFirstFrame && this.wait.elapsed(time) > 0) this.startLate();
     if (this.writer.stalledFor(time) >= timeout) {
       exchange.abort('client_stalled');
       this.writer.reset();
     } else if (exchange.isFinished) {
       if (this.hasUnsentResponse) this.wait.restart();
       else if (this.wait.elapsed(time) >= LINGER) this.declineRest();
-    } else if (this.isGrpc && exchange.phase !== 'receiving') {
+    } else if (this.exchange.isGrpc && exchange.phase !== 'receiving') {
       this.watchCall(time);
     } else if (!exchange.awaitsRequestBytes) {
       this.wait.restart();
@@ -117,9 +122,9 @@ export class Http2Stream implements Downstream {
   writeHead(head: ResponseHead): void {
     const { refusal } = this;
     this.hasHead = true;
-    this.hasStatusInHead = this.isGrpc && head.fields.get('grpc-status') !== undefined;
-    if (this.isGrpc && refusal) {
-      this.writer.head(grpcRefusal(refusal, head.fields));
+    this.hasStatusInHead = this.exchange.isGrpc && head.fields.get('grpc-status') !== undefined;
+    if (this.exchange.isGrpc && refusal) {
+      this.writer.head(grpcRefusal(refusal, this.exchange.grpcStatus!, head.fields));
       this.end();
     } else {
       this.writer.head(responseHeaders(head));
@@ -133,14 +138,14 @@ export class Http2Stream implements Downstream {
 
   writeEnd(trailers: Fields | undefined): void {
     // A server ends a call with a status, so a streaming one without any was ended by the drain.
-    const lacksStatus = this.isGrpc && !trailers && !this.hasStatusInHead;
+    const lacksStatus = this.exchange.isGrpc && !trailers && !this.hasStatusInHead;
     if (lacksStatus && this.exchange.isEndless) this.failCall('shutdown');
     else this.end(trailers && headersOf(trailers));
   }
 
   cut(): void {
     const { refusal } = this;
-    if (this.isGrpc && refusal) this.failCall(refusal);
+    if (this.exchange.isGrpc && refusal) this.failCall(refusal);
     else this.writer.reset();
   }
 
@@ -167,6 +172,7 @@ export class Http2Stream implements Downstream {
     }
     this.wait.restart();
     this.exchange.onRequestData(bytes);
+    if (this.awaitsFirstFrame) this.startLate();
   }
 
   private onTrailers(list: string[]): void {
@@ -180,7 +186,16 @@ export class Http2Stream implements Downstream {
 
   private onEnd(): void {
     // Node also ends the body of a stream that was reset, and that body is not whole.
-    if (!this.stream.closed && !this.stream.destroyed) this.exchange.onRequestEnd(this.trailers);
+    if (this.stream.closed || this.stream.destroyed) return;
+    this.exchange.onRequestEnd(this.trailers);
+    if (!this.awaitsFirstFrame) return;
+    if (!this.trailers) this.exchange.request.bodyLength = 0;
+    this.startLate();
+  }
+
+  private startLate(): void {
+    this.awaitsFirstFrame = false;
+    this.exchange.start();
   }
 
   /** Nothing in a call's head says whether it streams, so its behaviour has to. */
@@ -190,7 +205,7 @@ export class Http2Stream implements Downstream {
     const isOpen =
       exchange.phase === 'streaming'
         ? !this.isCongested
-        : exchange.phase === 'waiting' && !exchange.body.isComplete;
+        : exchange.phase === 'waiting' && (exchange.isLongPoll || !exchange.body.isComplete);
     if (!isOpen) this.openCall.restart();
     else if (this.openCall.elapsed(time) >= UNARY_PATIENCE) {
       exchange.becomeEndless(this.owner.config.http2.grpcStreamGrace);
@@ -202,8 +217,9 @@ export class Http2Stream implements Downstream {
   }
 
   private failCall(reason: Refusal): void {
-    if (!this.hasHead) this.writer.head(grpcRefusal(reason));
-    this.end(this.hasHead ? grpcStatus(reason) : undefined);
+    const status = this.exchange.grpcStatus!;
+    if (!this.hasHead) this.writer.head(grpcRefusal(reason, status));
+    this.end(this.hasHead ? grpcTrailers(reason, status) : undefined);
   }
 
   private end(trailers?: OutgoingHttpHeaders): void {

@@ -1,13 +1,13 @@
 // One request to a target, as a stream of a shared HTTP/2 connection.
 //
-// Invariant: a message counts as whole only with its END_STREAM, in both directions.
+// Invariant: a message that can have a body counts as whole only with its END_STREAM, in both directions.
 
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Refusal } from '../../exchange/refusals.ts';
 import type { Fields } from '../../message/fields.ts';
 import { headersOf } from '../../message/http2-headers.ts';
-import { type Chunk, MAX_INTERIM_RESPONSES, type RequestHead } from '../../message/message.ts';
-import type { Channel, ChannelListener } from '../channel.ts';
+import { type Chunk, isBodiless, MAX_INTERIM_RESPONSES, type RequestHead } from '../../message/message.ts';
+import type { Channel, ChannelFailure, ChannelListener } from '../channel.ts';
 import type { Passenger, Session, SessionPool } from './session.ts';
 import { listSize, requestHeaders, responseHead, trailersFrom } from './translate.ts';
 
@@ -16,6 +16,9 @@ const END_STREAM = 0x1;
 const PROTOCOL_ERROR = 0x1;
 const REFUSED_STREAM = 0x7;
 const CANCEL = 0x8;
+
+/** How long a server gets to end a stream whose response had no body, before it is reset. */
+const LINGER = 1000;
 
 /** Only a request's first try at a target may be excused as stale, which bounds the tries. */
 type Try = 'first' | 'last';
@@ -95,8 +98,7 @@ export class Http2Channel implements Channel, Passenger {
     const { stream, session } = this;
     if (stream && !(this.isRequestWhole && this.isResponseWhole)) {
       if (!this.hasHead && !stream.closed) session?.onAbandoned();
-      stream.close(CANCEL);
-      stream.destroy();
+      reset(stream);
     } else {
       // Node frees a stream only once it has been read to its end.
       stream?.resume();
@@ -104,10 +106,10 @@ export class Http2Channel implements Channel, Passenger {
     session?.leave(this);
   }
 
-  fail(reason: Refusal, wasStale: boolean = false): void {
-    const { listener } = this;
+  fail(reason: Refusal, { wasStale = false, detail, resetCode }: Partial<ChannelFailure> = {}): void {
+    const { listener, wasSent } = this;
     this.cancel();
-    listener?.onFailure({ reason, wasStale: wasStale && this.isFirstTry, wasSent: this.wasSent });
+    listener?.onFailure({ reason, wasStale: wasStale && this.isFirstTry, wasSent, detail, resetCode });
   }
 
   private listenTo(stream: ClientHttp2Stream): void {
@@ -138,14 +140,33 @@ export class Http2Channel implements Channel, Passenger {
   }
 
   private onInterim(list: string[]): void {
-    if (++this.interimCount > MAX_INTERIM_RESPONSES) this.fail('upstream_malformed');
+    if (++this.interimCount > MAX_INTERIM_RESPONSES)
+      this.failAsMalformed('There are too many interim responses.');
     else if (this.fits(list)) this.listener?.onInterim(responseHead(list, this.request, true));
   }
 
   private onHead(list: string[], flags: number): void {
     this.hasHead = true;
     this.session?.onAnswer();
-    if (this.fits(list)) this.listener?.onHead(responseHead(list, this.request, (flags & END_STREAM) !== 0));
+    if (!this.fits(list)) return;
+    const isLast = (flags & END_STREAM) !== 0;
+    const head = responseHead(list, this.request, isLast);
+    const endsHere = !isLast && isBodiless(this.request.method, head.status);
+    this.listener?.onHead(head);
+    if (endsHere) this.finishAtHead();
+  }
+
+  /** The client need not wait for the end of the stream, and the server should not see a reset for being late with it. */
+  private finishAtHead(): void {
+    const { listener, stream, session } = this;
+    if (!listener) return;
+    this.listener = undefined;
+    const timer = setTimeout(() => reset(stream!), this.isRequestWhole ? LINGER : 0).unref();
+    stream!.resume().once('close', () => {
+      clearTimeout(timer);
+      session!.leave(this);
+    });
+    listener.onEnd(undefined);
   }
 
   private onTrailers(list: string[]): void {
@@ -168,23 +189,44 @@ export class Http2Channel implements Channel, Passenger {
     } else if (!hasAnswered && (stream.rstCode === REFUSED_STREAM || id > this.session!.lastStreamId)) {
       // RFC 9113 §8.7: the server has done nothing with it, so any method may be sent again.
       this.wasSent = false;
-      this.fail('upstream_refused', true);
+      this.fail('upstream_refused', { wasStale: true });
+    } else if (this.session!.isLost && stream.rstCode !== PROTOCOL_ERROR) {
+      this.fail('upstream_closed', { wasStale: this.isReused && !hasAnswered });
     } else if (stream.rstCode === PROTOCOL_ERROR) {
-      this.fail('upstream_malformed');
+      // nghttp2 resets a stream that breaks a rule, and does not tell that from the server's own reset.
+      const detail =
+        'The stream was reset with PROTOCOL_ERROR: a header, a length or the order of frames is invalid.';
+      this.fail('upstream_malformed', {
+        detail,
+        resetCode: this.session!.isLost ? undefined : PROTOCOL_ERROR,
+      });
     } else {
-      this.fail('upstream_closed', this.isReused && !hasAnswered && this.session!.isLost);
+      const resetCode = stream.rstCode;
+      this.fail('upstream_closed', {
+        detail: `The server reset the stream with code ${resetCode}.`,
+        resetCode,
+      });
     }
+  }
+
+  private failAsMalformed(detail: string): void {
+    this.fail('upstream_malformed', { detail });
   }
 
   private finish(): void {
     const { listener } = this;
     if (!this.hasHead) {
-      this.fail('upstream_malformed');
+      this.failAsMalformed('The stream ended without a response head.');
       return;
     }
     this.cancel();
     listener?.onEnd(this.responseTrailers);
   }
+}
+
+function reset(stream: ClientHttp2Stream): void {
+  stream.close(CANCEL);
+  stream.destroy();
 }
 
 /**

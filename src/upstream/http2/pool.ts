@@ -15,10 +15,10 @@ export class Http2Pool implements Pool, SessionPool {
   readonly dialer: Dialer;
   streamLimit: number = USUAL_STREAM_LIMIT;
 
+  isRetired = false;
   private readonly row: Row;
   private readonly sessions = new Set<Session>();
   private sparesDueAt = 0;
-  private isRetired = false;
 
   constructor(dialer: Dialer, row: Row) {
     this.dialer = dialer;
@@ -50,6 +50,10 @@ export class Http2Pool implements Pool, SessionPool {
     this.sparesDueAt = time + SPARES_INTERVAL;
     const spares = [...this.sessions].filter((session) => session.isIdle).length;
     for (let count = spares; count < config.spareConnections; count++) this.open();
+  }
+
+  fork(): Pool {
+    return new Http2Pool(this.dialer, this.row);
   }
 
   retire(): void {

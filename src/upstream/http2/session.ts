@@ -23,7 +23,7 @@ export interface SessionPool {
 export interface Passenger {
   session: Session | undefined;
   open(connection: ClientHttp2Session, isReused: boolean): void;
-  fail(reason: Refusal): void;
+  fail(reason: Refusal, more: { detail: string | undefined }): void;
 }
 
 /** RFC 9113 §5.1.1: a client's stream ids are odd, have 31 bits, and are never used again. */
@@ -51,12 +51,14 @@ export class Session {
     this.pool = pool;
     this.streamLimit = pool.streamLimit;
     this.socket = pool.dialer.dial('h2');
-    this.socket.on('error', (error) => this.onLost(connectFailure(error)));
+    this.socket.on('error', (error) => this.onLost(connectFailure(error), error.message));
     connectHttp2(this.socket, (connection) => {
       this.connection = connection
         .on('remoteSettings', ({ maxConcurrentStreams }) => this.onSettings(maxConcurrentStreams!))
         .on('goaway', (_code, lastStreamId) => this.onGoaway(lastStreamId))
-        .on('error', () => this.onLost('upstream_malformed'))
+        .on('error', ({ message }: Error) =>
+          this.onLost('upstream_malformed', `The target does not speak HTTP/2: ${message}`),
+        )
         .on('close', () => this.onLost('upstream_closed'));
     });
   }
@@ -134,9 +136,9 @@ export class Session {
   }
 
   /** Requests that have a stream learn of the loss from it, after whatever it still holds. */
-  private onLost(reason: Refusal): void {
+  private onLost(reason: Refusal, detail?: string): void {
     this.close();
-    if (!this.isReady) for (const passenger of [...this.passengers]) passenger.fail(reason);
+    if (!this.isReady) for (const passenger of [...this.passengers]) passenger.fail(reason, { detail });
   }
 
   private close(): void {
