@@ -36,7 +36,7 @@ const claimHeader = headerName.refine(
 );
 
 export const jwt = z.strictObject({
-  jwksUrl: jwksUrl.describe("Where the issuer's public keys are."),
+  jwksUrl: jwksUrl.describe("Where the issuer's public keys are: the `jwks_uri` of its discovery document."),
   issuer: texts.describe('Accepted values of `iss`.'),
   audience: texts.describe('Accepted values of `aud`.'),
   algorithms: oneOrMore(z.array(z.enum(ALGORITHMS)).min(1))
@@ -46,7 +46,7 @@ export const jwt = z.strictObject({
     .record(claimHeader, z.string().min(1))
     .prefault({})
     .describe(
-      "Request headers to set, each with the claim that it takes. A client's own copies are removed.",
+      "Request headers to set, each with the claim that it takes, such as `sub` or `realm_access.roles`. A client's own copies are removed.",
     ),
   clockTolerance: duration().prefault('30s').describe('The leeway for `exp` and `nbf`.'),
   cacheDuration: duration({ min: 1 }).prefault('10m').describe('How long fetched keys are used.'),
