@@ -36,6 +36,15 @@ const origin = z
     return refuse(context, `expected *, or an origin such as https://example.com; got ${quote(text)}`);
   });
 
+const methodOrAny = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    if (text === '*') return text;
+    const { data, error } = method.safeParse(text);
+    return data ?? refuse(context, error!.issues[0]!.message);
+  });
+
 const headerNames = oneOrMore(z.array(z.string().trim().pipe(headerName)));
 
 const cors = z
@@ -43,13 +52,15 @@ const cors = z
     origins: oneOrMore(z.array(origin).min(1)).describe(
       'Origins that may read responses: `https://example.com`, `https://*.example.com` or `*`.',
     ),
-    methods: oneOrMore(z.array(method).min(1))
+    methods: oneOrMore(z.array(methodOrAny).min(1))
       .prefault(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'])
-      .describe('Methods that a preflight allows.'),
+      .describe('Methods that a preflight allows, or `*` for any.'),
     allowHeaders: headerNames
       .optional()
-      .describe('Request headers that a preflight allows; any, if left out.'),
-    exposeHeaders: headerNames.prefault([]).describe('Further response headers that scripts may read.'),
+      .describe('Request headers that a preflight allows; any, if `*` or left out.'),
+    exposeHeaders: headerNames
+      .prefault([])
+      .describe('Further response headers that scripts may read, or `*` for all.'),
     credentials: z.boolean().prefault(false).describe('Allow cookies. Not together with the origin `*`.'),
     maxAge: duration().prefault('10m').describe('How long a browser may remember a preflight.'),
   })

@@ -11,6 +11,7 @@ const app = await startUpstream((incoming, response) => {
   response.setHeaders(
     new Headers({ Server: 'app', Vary: 'Cookie', Link: '<a>', 'Access-Control-Allow-Origin': '*' }),
   );
+  if (incoming.headers['if-none-match']) response.statusCode = 304;
   response.end(JSON.stringify(incoming.headers));
 });
 const route = (path, valve, more = {}) => ({ path, upstream: 'app', valves: { valve }, ...more });
@@ -19,6 +20,7 @@ const cors = {
   credentials: true,
   exposeHeaders: 'ETag',
 };
+const wildcards = { methods: '*', allowHeaders: ['*'], exposeHeaders: ['*', 'X-Late'] };
 const gateway = await startTestGateway({
   connectors: { http: { trustedProxies: ['127.0.0.1'] }, direct: { host: '127.0.0.1', port: 0 } },
   upstreams: { app: { targets: [app.url] } },
@@ -26,6 +28,8 @@ const gateway = await startTestGateway({
     access: route('/access', { access: { allow: ['192.0.2.0/24', '2001:db8::/32'], deny: '192.0.2.13' } }),
     cors: route('/cors', { cors }, { methods: ['GET', 'PUT'] }),
     open: route('/open', { cors: { origins: '*', allowHeaders: ['X-One'] } }),
+    any: route('/any', { cors: { ...cors, ...wildcards } }),
+    anonymous: route('/anonymous', { cors: { origins: '*', ...wildcards } }),
     headers: route('/headers', {
       headers: {
         request: { remove: 'cookie', set: { 'X-Env': 'live', Host: 'inner.test' }, add: { Via: 'weir' } },
@@ -103,6 +107,28 @@ describe('cors', () => {
     expect((await preflight('/cors', origin)).status).toBe(403);
   });
 
+  test.each(['/any', '/anonymous'])('a wildcard on %s allows by name what was asked for', async (path) => {
+    const asked = [
+      'Access-Control-Request-Method: PURGE',
+      'Access-Control-Request-Headers: authorization,x-two',
+    ];
+    const response = await ask(gateway, request(`OPTIONS ${path}`, 'Origin: https://app.test', ...asked));
+    expect(response.header('access-control-allow-methods')).toBe('PURGE');
+    expect(response.header('access-control-allow-headers')).toBe('authorization,x-two');
+  });
+
+  test('with credentials, a wildcard exposes each header by name', async () => {
+    const exposed = async (path, ...headers) => {
+      const response = await ask(gateway, request(`GET ${path}`, 'Origin: https://app.test', ...headers));
+      return response.header('access-control-expose-headers')?.split(', ');
+    };
+    const names = await exposed('/any');
+    expect(names).toEqual(expect.arrayContaining(['server', 'link', 'x-request-id', 'x-late']));
+    expect(names).not.toContain('*');
+    expect(await exposed('/any', 'If-None-Match: "a"')).toBeUndefined();
+    expect(await exposed('/anonymous')).toContain('*');
+  });
+
   test('with *, a response does not vary', async () => {
     const response = await ask(gateway, request('GET /open'));
     expect([response.header('access-control-allow-origin'), response.header('vary')]).toEqual([
@@ -136,6 +162,7 @@ test.each([
   [{ access: {} }, /allow, deny or both/],
   [{ cors: { origins: '*', credentials: true } }, /list the origins/],
   [{ cors: { origins: 'https://app.test/path' } }, /an origin such as/],
+  [{ cors: { origins: '*', methods: 'G*' } }, /a method such as/],
   [{ headers: { response: { set: { 'Content-Length': '1' } } } }, /framing/],
   [{ headers: { request: { remove: 'X-Forwarded-For' } } }, /looks after/],
   [{ headers: { request: { remove: 'Host' } } }, /one Host/],
