@@ -19,6 +19,7 @@ const CLIENT_ERRORS_FROM = 400;
 export class RequestSpans implements Trace {
   private readonly tracer: Tracer;
   private readonly exchange: Exchange;
+  private readonly isRandom: boolean;
   private readonly server: Span;
   private readonly underServer: Context;
   /** One offset for all of a request's spans keeps children within their parent. */
@@ -27,9 +28,10 @@ export class RequestSpans implements Trace {
   private attemptStatus = 0;
   private attempts = 0;
 
-  constructor(tracer: Tracer, exchange: Exchange, parent: Context) {
+  constructor(tracer: Tracer, exchange: Exchange, parent: Context, isRandom: boolean) {
     this.tracer = tracer;
     this.exchange = exchange;
+    this.isRandom = isRandom;
     this.server = tracer.startSpan(
       spanName(exchange),
       {
@@ -52,7 +54,7 @@ export class RequestSpans implements Trace {
       this.underServer,
     );
     const { traceId, spanId } = this.attempt.spanContext();
-    writeTraceparent(exchange.request.fields, { traceId, spanId, isSampled: true });
+    writeTraceparent(exchange.request.fields, { traceId, spanId, isSampled: true, isRandom: this.isRandom });
   }
 
   onAttemptHead(status: number): void {

@@ -3,19 +3,15 @@
 
 import { ROOT_CONTEXT } from '@opentelemetry/api';
 import { SamplingDecision, TraceIdRatioBasedSampler } from '@opentelemetry/sdk-trace';
+import { choiceOf, type Warn } from './environment.ts';
 import type { Traceparent } from './traceparent.ts';
 
 export type Sampling = (traceId: string, parent: Traceparent | undefined) => boolean;
 
-const DEFAULT = 'parentbased_always_on';
-const STANDARD = /^(?:parentbased_)?(?:always_on|always_off|traceidratio)$/;
+const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [name, `parentbased_${name}`]);
 
-export function samplingFrom(env: NodeJS.ProcessEnv, warn: (message: string) => void): Sampling {
-  let name = env.OTEL_TRACES_SAMPLER?.trim().toLowerCase() || DEFAULT;
-  if (!STANDARD.test(name)) {
-    warn(`OTEL_TRACES_SAMPLER "${name}" is not supported; using ${DEFAULT}`);
-    name = DEFAULT;
-  }
+export function samplingFrom(env: NodeJS.ProcessEnv, warn: Warn): Sampling {
+  const name = choiceOf(env, 'OTEL_TRACES_SAMPLER', SAMPLERS, warn) ?? 'parentbased_always_on';
   let ratio = name.endsWith('always_off') ? 0 : 1;
   if (name.endsWith('traceidratio')) ratio = Number(env.OTEL_TRACES_SAMPLER_ARG?.trim() || 1);
   if (!(ratio >= 0 && ratio <= 1)) {

@@ -1,39 +1,82 @@
-// Starts the OpenTelemetry SDK for traces alone. It reads the exporter's OTEL_* variables itself.
+// Builds a tracer provider that is Weir's alone, from the OTEL_* variables. NodeSDK hands its provider out only as the
+// global one, which belongs to the program or to preloaded instrumentation. So this calls the functions that NodeSDK is
+// made of. The package's index leaves them out: check their paths when its pinned version changes.
 
-import { setGlobalErrorHandler } from '@opentelemetry/core';
-import { defaultResource, envDetector, hostDetector, resourceFromAttributes } from '@opentelemetry/resources';
-import { NodeSDK } from '@opentelemetry/sdk-node';
-import { AlwaysOnSampler, type IdGenerator, StackContextManager } from '@opentelemetry/sdk-trace';
+import { DiagConsoleLogger, diag, type Tracer } from '@opentelemetry/api';
+import { diagLogLevelFromString, setGlobalErrorHandler } from '@opentelemetry/core';
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  hostDetector,
+  resourceFromAttributes,
+} from '@opentelemetry/resources';
+import { createSpanLimitsFromEnv } from '@opentelemetry/sdk-node/build/src/create-from-env.js';
+import {
+  getResourceDetectorsFromEnv,
+  getSpanProcessorsFromEnv,
+} from '@opentelemetry/sdk-node/build/src/utils.js';
+import { AlwaysOnSampler, type IdGenerator, TracerProvider } from '@opentelemetry/sdk-trace';
 import { ATTR_SERVICE_NAME } from '@opentelemetry/semantic-conventions';
 import type { Logger } from 'pino';
 import { now } from '../io/clock.ts';
 import { finishesWithin } from '../io/deadline.ts';
+import { sdkChoices } from './environment.ts';
 
 /** Less than the main thread waits for a poller to stop. */
 const MAX_FLUSH_WAIT = 1500;
 const WARNING_INTERVAL = 60_000;
 
-/** Returns the function that sends the last spans and stops. */
-export function startSdk(idGenerator: IdGenerator, log: Logger): () => Promise<void> {
-  const sdk = new NodeSDK({
-    resource: defaultResource().merge(resourceFromAttributes({ [ATTR_SERVICE_NAME]: 'weir' })),
-    // The default also has the process detector, which would export the command line.
-    resourceDetectors: process.env.OTEL_NODE_RESOURCE_DETECTORS ? undefined : [hostDetector, envDetector],
+interface Sdk {
+  tracer: Tracer;
+  /** Sends the last spans. */
+  stop: () => Promise<void>;
+}
+
+export function startSdk(idGenerator: IdGenerator, log: Logger): Sdk {
+  const choices = sdkChoices(process.env, (message) => log.warn(message));
+  const provider = withVariables(choices, () => createProvider(idGenerator));
+  warnOfFailedExports(log);
+  return {
+    tracer: provider.getTracer('weir'),
+    async stop(): Promise<void> {
+      if (!(await finishesWithin(MAX_FLUSH_WAIT, provider.shutdown())))
+        log.warn('the last spans were not exported');
+    },
+  };
+}
+
+function createProvider(idGenerator: IdGenerator): TracerProvider {
+  const { OTEL_LOG_LEVEL, OTEL_NODE_RESOURCE_DETECTORS } = process.env;
+  if (OTEL_LOG_LEVEL) {
+    const logLevel = diagLogLevelFromString(OTEL_LOG_LEVEL);
+    diag.setLogger(new DiagConsoleLogger(), { logLevel, suppressOverrideMessage: true });
+  }
+  // The SDK's default also has the process detector, which would export the command line.
+  const detectors = OTEL_NODE_RESOURCE_DETECTORS
+    ? getResourceDetectorsFromEnv()
+    : [hostDetector, envDetector];
+  return new TracerProvider({
+    resource: defaultResource()
+      .merge(resourceFromAttributes({ [ATTR_SERVICE_NAME]: 'weir' }))
+      .merge(detectResources({ detectors })),
     idGenerator,
     // Only requests that are already sampled reach the SDK.
     sampler: new AlwaysOnSampler(),
-    // Parents are passed by hand. The default manager tracks async context, which slows every request.
-    contextManager: new StackContextManager(),
-    textMapPropagator: null,
-    // Left out, each of these would start an OTLP exporter.
-    metricReaders: [],
-    logRecordProcessors: [],
+    spanLimits: createSpanLimitsFromEnv(),
+    spanProcessors: getSpanProcessorsFromEnv(undefined),
   });
-  warnOfFailedExports(log);
-  sdk.start();
-  return async () => {
-    if (!(await finishesWithin(MAX_FLUSH_WAIT, sdk.shutdown()))) log.warn('the last spans were not exported');
-  };
+}
+
+/** The SDK reads only `process.env`, which users' modules must find as it was. */
+function withVariables<Result>(variables: Record<string, string>, run: () => Result): Result {
+  const given = Object.entries(process.env).filter(([name]) => Object.hasOwn(variables, name));
+  for (const [name] of given) process.env[name] = variables[name];
+  try {
+    return run();
+  } finally {
+    Object.assign(process.env, Object.fromEntries(given));
+  }
 }
 
 function warnOfFailedExports(log: Logger): void {

@@ -7,7 +7,12 @@ export interface Traceparent {
   traceId: string;
   spanId: string;
   isSampled: boolean;
+  /** Level 2: whoever began the trace vouches that its id is random. The flag stays with the id. */
+  isRandom: boolean;
 }
+
+const SAMPLED = 1;
+const RANDOM = 2;
 
 /** §3.2: no id is all zeros, version ff is forbidden, and only versions after 00 may have more parts. */
 const VALID = /^(?!ff|00.{53}-)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(?:-[^,]*)?$/;
@@ -15,17 +20,21 @@ const VALID = /^(?!ff|00.{53}-)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{
 export function readTraceparent(fields: Fields): Traceparent | undefined {
   const value = fields.ofKind(Field.TraceParent);
   if (value === undefined || !VALID.test(value)) return undefined;
+  const flags = Number.parseInt(value[54]!, 16);
   return {
     traceId: value.slice(3, 35),
     spanId: value.slice(36, 52),
-    isSampled: (Number.parseInt(value[54]!, 16) & 1) === 1,
+    isSampled: (flags & SAMPLED) !== 0,
+    isRandom: (flags & RANDOM) !== 0,
   };
 }
 
-export function writeTraceparent(fields: Fields, { traceId, spanId, isSampled }: Traceparent): void {
+/** Flags that have no meaning yet must be sent as zero. */
+export function writeTraceparent(
+  fields: Fields,
+  { traceId, spanId, isSampled, isRandom }: Traceparent,
+): void {
+  const flags = (isSampled ? SAMPLED : 0) | (isRandom ? RANDOM : 0);
   fields.removeKinds(Field.TraceParent);
-  fields.appendLines(
-    `traceparent: 00-${traceId}-${spanId}-${isSampled ? '01' : '00'}\r\n`,
-    Field.TraceParent,
-  );
+  fields.appendLines(`traceparent: 00-${traceId}-${spanId}-0${flags}\r\n`, Field.TraceParent);
 }

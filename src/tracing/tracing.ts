@@ -21,23 +21,25 @@ export class Tracing {
 
   constructor(log: Logger) {
     this.isSampled = samplingFrom(process.env, (message) => log.warn(message));
-    this.stop = startSdk({ generateTraceId: () => this.sampledTraceId, generateSpanId: newSpanId }, log);
-    this.tracer = trace.getTracer('weir');
+    const sdk = startSdk({ generateTraceId: () => this.sampledTraceId, generateSpanId: newSpanId }, log);
+    this.tracer = sdk.tracer;
+    this.stop = sdk.stop;
   }
 
   begin(exchange: Exchange): void {
     const { fields } = exchange.request;
     const parent = readTraceparent(fields);
     const traceId = parent?.traceId ?? newTraceId();
+    const isRandom = parent?.isRandom ?? false;
     exchange.traceId = traceId;
     // W3C Trace Context §4.2: the state of a trace does not carry over into a new one.
     if (!parent) fields.removeKinds(Field.TraceState);
     if (this.isSampled(traceId, parent)) {
       this.sampledTraceId = traceId;
       const context = parent ? remoteContext(parent, fields.ofKind(Field.TraceState)) : ROOT_CONTEXT;
-      exchange.trace = new RequestSpans(this.tracer, exchange, context);
+      exchange.trace = new RequestSpans(this.tracer, exchange, context, isRandom);
     } else if (!parent || parent.isSampled) {
-      writeTraceparent(fields, { traceId, spanId: newSpanId(), isSampled: false });
+      writeTraceparent(fields, { traceId, spanId: newSpanId(), isSampled: false, isRandom });
     }
   }
 

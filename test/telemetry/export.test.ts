@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { spawnGatewayWith } from '../support/cli.ts';
@@ -41,9 +42,9 @@ test('exactly the sampled share is exported, at shutdown at the latest, and noth
   const sent = (await forwardedTraceparents(weir.url, 60)).map((value) => value.split('-'));
   const aboveRatio = `ffffffff${'0'.repeat(24)}`;
   const [overruled] = await forwardedTraceparents(weir.url, 1, {
-    traceparent: `00-${aboveRatio}-${'1'.repeat(16)}-01`,
+    traceparent: `00-${aboveRatio}-${'1'.repeat(16)}-07`,
   });
-  expect(overruled).toMatch(new RegExp(`^00-${aboveRatio}-[0-9a-f]{16}-00$`));
+  expect(overruled).toMatch(new RegExp(`^00-${aboveRatio}-[0-9a-f]{16}-02$`));
   expect(collector.spans).toEqual([]);
 
   weir.signal('SIGINT');
@@ -55,6 +56,81 @@ test('exactly the sampled share is exported, at shutdown at the latest, and noth
   expect(collector.spans).toHaveLength(3 * sampled.length);
   expect(collector.spans[0].resource['service.name']).toBe('edge');
   expect([...collector.paths]).toEqual(['/v1/traces']);
+});
+
+test.each([
+  ['OTLP', []],
+  ['none,otlp', ['"none" is ignored']],
+  ['jaeger', ['"jaeger" is ignored']],
+])('OTEL_TRACES_EXPORTER=%s exports to the endpoint', async (exporter, warnings) => {
+  const collector = await startCollector();
+  const weir = await spawnGatewayWith(
+    {
+      ...collector.env,
+      OTEL_TRACES_EXPORTER: exporter,
+      OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/JSON',
+      OTEL_NODE_RESOURCE_DETECTORS: 'OS',
+      OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT: '5',
+      OTEL_BSP_SCHEDULE_DELAY: '10',
+    },
+    proxyTo(echo),
+  );
+  const [forwarded] = await forwardedTraceparents(weir.url, 1, { 'X-Request-Id': 'cut-short' });
+  const { server, attempts } = await collector.spansOf('cut-s');
+  expect(forwarded).toBe(`00-${server.traceId}-${attempts[0].spanId}-01`);
+  expect(server.resource).toHaveProperty(['os.type']);
+  await expect
+    .poll(() => weir.logs.filter((line) => line.msg.startsWith('OTEL_')).map((line) => line.msg))
+    .toEqual(warnings.map((warning) => expect.stringContaining(warning)));
+});
+
+test.each(['preloaded', 'started by a module'])('an SDK that is %s and Weir keep apart', async (how) => {
+  const collector = await startCollector();
+  const sdk = tempFile(
+    'sdk.cjs',
+    `const { NodeSDK, api, tracing } = require(${JSON.stringify(createRequire(import.meta.url).resolve('@opentelemetry/sdk-node'))});
+    const exporter = new tracing.InMemorySpanExporter();
+    new NodeSDK({
+      spanProcessors: [new tracing.SimpleSpanProcessor(exporter)],
+      textMapPropagator: { fields: () => ['theirs'], inject() {}, extract: (context) => context },
+      autoDetectResources: false,
+      metricReaders: [],
+      logRecordProcessors: [],
+    }).start();
+    module.exports = () => ({
+      async before({ path }) {
+        if (path !== '/theirs') return;
+        const context = await api.trace.getTracer('app').startActiveSpan('theirs', async (span) => {
+          await null;
+          span.end();
+          return api.trace.getActiveSpan() === span;
+        });
+        const spans = exporter.getFinishedSpans().map(({ name }) => name);
+        const protocol = process.env.OTEL_EXPORTER_OTLP_PROTOCOL;
+        return { status: 200, body: JSON.stringify({ spans, context, fields: api.propagation.fields(), protocol }) };
+      },
+    });`,
+  );
+  const weir = await spawnGatewayWith(
+    {
+      ...collector.env,
+      OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/JSON',
+      OTEL_BSP_SCHEDULE_DELAY: '10',
+      ...(how === 'preloaded' && { NODE_OPTIONS: `--require=${sdk}` }),
+    },
+    proxyTo(echo),
+    { valves: { app: { module: sdk } } },
+  );
+  const [forwarded] = await forwardedTraceparents(weir.url, 1, { 'X-Request-Id': 'ours' });
+  const { server, attempts } = await collector.spansOf('ours');
+  expect(forwarded).toBe(`00-${server.traceId}-${attempts[0].spanId}-01`);
+  await expect.poll(() => weir.logs.find((line) => line.requestId === 'ours')?.traceId).toBe(server.traceId);
+  expect(await (await fetch(`${weir.url}/theirs`)).json()).toEqual({
+    spans: ['theirs'],
+    context: true,
+    fields: ['theirs'],
+    protocol: 'HTTP/JSON',
+  });
 });
 
 test('a collector that never answers holds up neither requests nor the exit', async () => {

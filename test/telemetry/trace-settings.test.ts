@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Fields } from '../../src/message/fields.ts';
+import { sdkChoices } from '../../src/tracing/environment.ts';
 import { samplingFrom } from '../../src/tracing/sampling.ts';
 import { wantsTracing } from '../../src/tracing/switch.ts';
 import { readTraceparent } from '../../src/tracing/traceparent.ts';
@@ -18,7 +19,34 @@ test.each([
   [{ ...ENDPOINT, OTEL_SDK_DISABLED: 'TRUE' }, false],
   [{ ...ENDPOINT, OTEL_SDK_DISABLED: 'false' }, true],
 ])('with %o, tracing is on: %s', (env, expected) => {
-  expect(wantsTracing(env)).toBe(expected);
+  expect(wantsTracing(env, expect.unreachable)).toBe(expected);
+});
+
+test.each([
+  [{ OTEL_TRACES_EXPORTER: 'jaeger' }, false, /EXPORTER: "jaeger" is ignored; expected one of otlp/],
+  [{ ...ENDPOINT, OTEL_TRACES_EXPORTER: 'jaeger' }, true, /"jaeger" is ignored/],
+  [{ ...ENDPOINT, OTEL_TRACES_EXPORTER: 'jaeger, NONE' }, false, /"jaeger" is ignored/],
+  [{ OTEL_TRACES_EXPORTER: 'none,console' }, true, /"none" is ignored/],
+  [{ ...ENDPOINT, OTEL_SDK_DISABLED: '1' }, true, /DISABLED: "1" is ignored/],
+])('with %o, tracing is on: %s, with a warning', (env, expected, warning) => {
+  const warnings: string[] = [];
+  expect(wantsTracing(env, (message) => warnings.push(message))).toBe(expected);
+  expect(warnings).toEqual([expect.stringMatching(warning)]);
+});
+
+test.each([
+  ['OTEL_EXPORTER_OTLP_PROTOCOL', ' GRPC ', 'grpc', 0],
+  ['OTEL_EXPORTER_OTLP_TRACES_PROTOCOL', 'http', '', 1],
+  ['OTEL_EXPORTER_OTLP_COMPRESSION', 'GZip', 'gzip', 0],
+  ['OTEL_EXPORTER_OTLP_TRACES_COMPRESSION', 'zstd', '', 1],
+  ['OTEL_EXPORTER_OTLP_INSECURE', 'yes', '', 1],
+  ['OTEL_LOG_LEVEL', 'loud', '', 1],
+  ['OTEL_NODE_RESOURCE_DETECTORS', 'Env, cloud,,OS', 'env,os', 1],
+  ['OTEL_TRACES_EXPORTER', 'Console,none,console', 'console', 0],
+])('%s="%s" reaches the SDK as "%s"', (name, value, expected, warningCount) => {
+  const warnings: string[] = [];
+  expect(sdkChoices({ [name]: value }, (message) => warnings.push(message))[name]).toBe(expected);
+  expect(warnings).toHaveLength(warningCount);
 });
 
 // The decisions are for no parent, a sampled one and an unsampled one.
@@ -36,7 +64,10 @@ test.each([
   const warnings: string[] = [];
   const env = { OTEL_TRACES_SAMPLER: name, OTEL_TRACES_SAMPLER_ARG: argument };
   const isSampled = samplingFrom(env, (warning) => warnings.push(warning));
-  const parents = [undefined, { traceId, spanId, isSampled: true }, { traceId, spanId, isSampled: false }];
+  const parents = [
+    undefined,
+    ...[true, false].map((isSampled) => ({ traceId, spanId, isSampled, isRandom: false })),
+  ];
   expect(parents.map((parent) => isSampled(traceId, parent))).toEqual(decisions);
   expect(warnings).toHaveLength(warningCount);
 });
@@ -54,6 +85,6 @@ test.each([
   [`00-${traceId}-${spanId}-01, 00-${traceId}-${spanId}-01`, undefined],
 ])('traceparent %s is sampled: %s', (value, isSampled) => {
   expect(readTraceparent(Fields.from([['traceparent', value]]))).toEqual(
-    isSampled === undefined ? undefined : { traceId, spanId, isSampled },
+    isSampled === undefined ? undefined : expect.objectContaining({ traceId, spanId, isSampled }),
   );
 });

@@ -86,6 +86,22 @@ test("a caller's decision not to sample is followed and passed on", async () => 
   expect(collector.spans.map((span) => span.attributes['weir.request_id'])).not.toContain('unsampled');
 });
 
+test.each([
+  ['03', '03'],
+  ['ff', '03'],
+  ['09', '01'],
+  ['02', '02'],
+])('the flags %s reach the upstream as %s, on a second attempt too', async (sent, flags) => {
+  await proxy('warm', 'GET /api');
+  const client = await send(weir, request('GET /api', `traceparent: 00-${TRACE}-${PARENT}-${sent}`));
+  const wire = await upstream.next();
+  const first = await wire.readThrough('\r\n\r\n');
+  wire.reset();
+  for (const forwarded of [first, await answer()])
+    expect(forwarded).toMatch(new RegExp(`traceparent: 00-${TRACE}-\\w{16}-${flags}\r\n`));
+  await client.readMessage();
+});
+
 test('a malformed traceparent starts a new trace, without the old state', async () => {
   const forwarded = await proxy('restart', 'GET /api', ['traceparent: nonsense', 'tracestate: vendor=1']);
   expect(forwarded).toContain((await collector.spansOf('restart')).server.traceId);
