@@ -185,7 +185,36 @@ tests:
           - exp_labels: { severity: critical, namespace: shop, job: bad, route: api }
             exp_annotations:
               summary: A route answers with server errors.
-              description: 10% of responses on route api of shop/bad are 5xx.
+              description: 10% of responses on route api of shop/bad are server errors.
+              runbook: docs/runbook.md#weirservererrors
+
+  - name: WeirServerErrors fires for failing gRPC calls, but not for the caller's errors or refusals counted twice
+    interval: 1m
+    input_series:
+      - series: weir_http_requests_total{namespace="shop", job="bad", pod="a", route="rpc", code="200"}
+        values: 0+600x30
+      - series: weir_grpc_calls_total{namespace="shop", job="bad", pod="a", route="rpc", status="OK"}
+        values: 0+480x30
+      - series: weir_grpc_calls_total{namespace="shop", job="bad", pod="a", route="rpc", status="INTERNAL"}
+        values: 0+120x30
+      - series: weir_http_requests_total{namespace="shop", job="good", pod="a", route="rpc", code="200"}
+        values: 0+576x30
+      - series: weir_http_requests_total{namespace="shop", job="good", pod="a", route="rpc", code="503"}
+        values: 0+24x30
+      - series: weir_grpc_calls_total{namespace="shop", job="good", pod="a", route="rpc", status="NOT_FOUND"}
+        values: 0+576x30
+      - series: weir_grpc_calls_total{namespace="shop", job="good", pod="a", route="rpc", status="UNAVAILABLE"}
+        values: 0+24x30
+      - series: weir_grpc_calls_total{namespace="shop", job="good", pod="a", route="rare", status="INTERNAL"}
+        values: 0+1x30
+    alert_rule_test:
+      - alertname: WeirServerErrors
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, job: bad, route: rpc }
+            exp_annotations:
+              summary: A route answers with server errors.
+              description: 20% of responses on route rpc of shop/bad are server errors.
               runbook: docs/runbook.md#weirservererrors
 
   - name: WeirPollerBusy fires, for one poller of two, but not below 90%

@@ -101,17 +101,23 @@ groups:
           runbook: docs/runbook.md#weirtargetsunhealthy
 
       # A route that is hardly used is left out: one failure would be a large share.
+      # gRPC calls are judged apart, since Weir's refusal of one is in both counters.
       - alert: WeirServerErrors
         expr: |-
           sum by (namespace, job, route) (rate(weir_http_requests_total{job!="", code=~"5.."}[5m]))
           / (sum by (namespace, job, route) (rate(weir_http_requests_total{job!=""}[5m])) > 0.1) > 0.05
+          or
+          sum by (namespace, job, route) (
+            rate(weir_grpc_calls_total{job!="", status=~"UNKNOWN|DEADLINE_EXCEEDED|INTERNAL|UNAVAILABLE|DATA_LOSS"}[5m])
+          )
+          / (sum by (namespace, job, route) (rate(weir_grpc_calls_total{job!=""}[5m])) > 0.1) > 0.05
         for: 5m
         labels:
           severity: critical
         annotations:
           summary: A route answers with server errors.
           description: >-
-            {{ $value | humanizePercentage }} of responses on route {{ $labels.route }} of {{ $labels.namespace }}/{{ $labels.job }} are 5xx.
+            {{ $value | humanizePercentage }} of responses on route {{ $labels.route }} of {{ $labels.namespace }}/{{ $labels.job }} are server errors.
           runbook: docs/runbook.md#weirservererrors
 
       - alert: WeirPollerBusy

@@ -11,6 +11,7 @@ export interface Sample {
   at: number;
   requestsPerSecond: number;
   errorsPerSecond: number;
+  /** Of the requests that were served, so null in a second that had only refusals. */
   latencyMs: { mean: number; p50: number; p99: number } | null;
   queueWaitMs: number;
   saturation: number;

@@ -97,8 +97,10 @@ function trafficIn(rows: readonly Row[]): Traffic {
   const codes = [...readCodes(rows)];
   return {
     requests: sum(codes, ([, count]) => count),
-    errors: sum(codes, ([code, count]) => (code >= 500 && code !== OTHER_CODE ? count : 0)),
-    latency: readHistogram(rows, RouteRow.duration),
+    errors:
+      sum(codes, ([code, count]) => (code >= 500 && code !== OTHER_CODE ? count : 0)) +
+      total(rows, RouteRow.hiddenErrors),
+    latency: readHistogram(rows, RouteRow.servedDuration),
   };
 }
 

@@ -26,7 +26,9 @@ export interface UpstreamSecond extends GateSecond {
 
 export interface Traffic {
   requests: number;
+  /** Responses with a 5xx, and gRPC calls that ended in a server error. */
   errors: number;
+  /** Of the requests that were served. */
   latency: HistogramReading;
 }
 

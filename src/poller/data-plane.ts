@@ -7,12 +7,13 @@ import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import { Executor } from '../executor/executor.ts';
 import { now } from '../io/clock.ts';
 import { type Route, RouteTable } from '../routing/route-table.ts';
-import { countCode, observe, RouteRow, type Row } from '../telemetry/counters.ts';
+import type { Row } from '../telemetry/counters.ts';
 import type { Tracing } from '../tracing/tracing.ts';
 import { Upstream } from '../upstream/upstream.ts';
 import { type Chain, passThrough } from '../valves/passage.ts';
-import { logAccess, statusOf } from './access-log.ts';
+import { logAccess } from './access-log.ts';
 import type { Plan, PollerEvents, Settings } from './protocol.ts';
+import { countRequest } from './request-counts.ts';
 import { RouteSets } from './route-sets.ts';
 
 interface Telemetry {
@@ -71,10 +72,7 @@ export class DataPlane implements Dispatcher {
   }
 
   record(exchange: Exchange): void {
-    const row = exchange.route?.row ?? this.unrouted;
-    countCode(row, statusOf(exchange));
-    // How long a tunnel or an event stream stays open says nothing about latency.
-    if (!exchange.isEndless) observe(row, RouteRow.duration, exchange.duration);
+    countRequest(exchange.route?.row ?? this.unrouted, exchange);
     this.tracing?.end(exchange);
     if (this.logsAccess) logAccess(this.accessLog, exchange);
   }

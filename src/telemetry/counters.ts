@@ -1,12 +1,51 @@
 // Figures that pollers write and the main thread reads. Each poller has its own row in shared
 // memory, so counting takes no lock, and the totals outlive any poller.
 
-/** Upper bounds in milliseconds, for every duration histogram. */
+/** Each is about a fifth above the last, which bounds the error of a quantile. */
+const STEPS_OF_A_DECADE: readonly number[] = [
+  100, 120, 145, 175, 210, 250, 300, 350, 420, 500, 600, 700, 840,
+];
+/** Upper bounds in milliseconds, for the histograms that quantiles are taken from. */
 export const BUCKETS_MS: readonly number[] = [
+  0.5,
+  ...[1, 10, 100, 1000, 10_000].flatMap((decade) => STEPS_OF_A_DECADE.map((step) => (decade * step) / 100)),
+].filter((bound) => bound <= 60_000);
+/** For the histogram that every route has, used or not. */
+export const COARSE_BUCKETS_MS: readonly number[] = [
   0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, 60_000,
 ];
 /** A count per bucket, one for what exceeds them all, and the sum. */
 const HISTOGRAM_WIDTH = BUCKETS_MS.length + 2;
+const COARSE_WIDTH = COARSE_BUCKETS_MS.length + 2;
+/** The names of gRPC's statuses, by their codes. */
+export const GRPC_STATUSES = [
+  'OK',
+  'CANCELLED',
+  'UNKNOWN',
+  'INVALID_ARGUMENT',
+  'DEADLINE_EXCEEDED',
+  'NOT_FOUND',
+  'ALREADY_EXISTS',
+  'PERMISSION_DENIED',
+  'RESOURCE_EXHAUSTED',
+  'FAILED_PRECONDITION',
+  'ABORTED',
+  'OUT_OF_RANGE',
+  'UNIMPLEMENTED',
+  'INTERNAL',
+  'UNAVAILABLE',
+  'DATA_LOSS',
+  'UNAUTHENTICATED',
+] as const;
+export type GrpcStatusName = (typeof GRPC_STATUSES)[number];
+/** gRPC's counterparts of a 5xx. Not UNIMPLEMENTED, which is also its 404. */
+export const GRPC_SERVER_ERRORS: readonly GrpcStatusName[] = [
+  'UNKNOWN',
+  'DEADLINE_EXCEEDED',
+  'INTERNAL',
+  'UNAVAILABLE',
+  'DATA_LOSS',
+];
 /** Status codes that a route counts apart in each poller. HTTP registers fewer final ones. */
 const CODES_PER_ROUTE = 63;
 /** Stands for every code beyond those. */
@@ -33,11 +72,19 @@ export const UPSTREAM_GAUGES: readonly number[] = [
   UpstreamRow.running,
 ];
 export const PollerRow = { heartbeatAt: 0, width: 1 } as const;
+const CALLS: number = COARSE_WIDTH + HISTOGRAM_WIDTH;
+const CODES: number = CALLS + GRPC_STATUSES.length + 1;
 export const RouteRow = {
+  /** Of every request, in the coarse buckets. */
   duration: 0,
+  servedDuration: COARSE_WIDTH,
+  /** A count for each gRPC status. */
+  calls: CALLS,
+  /** Calls that ended in a server error which their HTTP code does not show. */
+  hiddenErrors: CODES - 1,
   /** Pairs of a status code and its count, in order of first use. */
-  codes: HISTOGRAM_WIDTH,
-  width: HISTOGRAM_WIDTH + 2 * (CODES_PER_ROUTE + 1),
+  codes: CODES,
+  width: CODES + 2 * (CODES_PER_ROUTE + 1),
 } as const;
 
 export type Row = Float64Array<SharedArrayBuffer>;
@@ -49,11 +96,22 @@ export function allocateRows({ width }: { width: number }, pollers: number): Row
   return Array.from({ length: pollers }, (_, poller) => new Float64Array(memory, poller * stride, width));
 }
 
-export function observe(row: Row, histogram: number, milliseconds: number): void {
+export function observe(
+  row: Row,
+  histogram: number,
+  milliseconds: number,
+  bounds: readonly number[] = BUCKETS_MS,
+): void {
   let bucket = 0;
-  while (bucket < BUCKETS_MS.length && milliseconds > BUCKETS_MS[bucket]!) bucket++;
+  // Most requests do not wait at all, and need no search.
+  let last = milliseconds > bounds[0]! ? bounds.length : 0;
+  while (bucket < last) {
+    const middle = (bucket + last) >> 1;
+    if (milliseconds > bounds[middle]!) bucket = middle + 1;
+    else last = middle;
+  }
   row[histogram + bucket]!++;
-  row[histogram + HISTOGRAM_WIDTH - 1]! += milliseconds;
+  row[histogram + bounds.length + 1]! += milliseconds;
 }
 
 export function countCode(row: Row, code: number): void {
@@ -74,11 +132,28 @@ export interface HistogramReading {
   sumMs: number;
 }
 
-export function readHistogram(rows: readonly Row[], histogram: number): HistogramReading {
-  return {
-    counts: Array.from({ length: HISTOGRAM_WIDTH - 1 }, (_, bucket) => total(rows, histogram + bucket)),
-    sumMs: total(rows, histogram + HISTOGRAM_WIDTH - 1),
-  };
+export function readHistogram(
+  rows: readonly Row[],
+  histogram: number,
+  bounds: readonly number[] = BUCKETS_MS,
+): HistogramReading {
+  const counts = totals(rows, histogram, bounds.length + 2);
+  const sumMs = counts.pop()!;
+  return { counts, sumMs };
+}
+
+/** By gRPC's status code. */
+export function readCalls(rows: readonly Row[]): number[] {
+  return totals(rows, RouteRow.calls, GRPC_STATUSES.length);
+}
+
+/** Goes row by row, in the order of memory, since the history reads every route's rows each second. */
+function totals(rows: readonly Row[], firstCell: number, length: number): number[] {
+  const sums = new Array<number>(length).fill(0);
+  for (const row of rows) {
+    for (let cell = 0; cell < length; cell++) sums[cell]! += row[firstCell + cell]!;
+  }
+  return sums;
 }
 
 export function readCodes(rows: readonly Row[]): Map<number, number> {

@@ -1,6 +1,7 @@
 // A real Prometheus that scrapes two fleets: one loaded past its limits, and an idle one that has none.
 
 import { vi } from 'vitest';
+import { clientOf, startService } from '../grpc/rig.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { startTestGateway, type TestGateway } from '../support/gateway.ts';
@@ -15,17 +16,24 @@ export const POD = 'weir-0';
 export const MAX_THREADS = 4;
 
 const CLIENTS = 12;
-const SERVICE_TIME = 200;
+export const SERVICE_TIME = 200;
 
 export async function startScrapedFleets() {
   const upstream = await startUpstream((_, response) => setTimeout(() => response.end(), SERVICE_TIME));
   const { files } = await (await createAuthority()).issue();
+  const service = await startService();
   const loaded = await startTestGateway({
-    connectors: { https: { host: '127.0.0.1', port: 0, tls: files } },
+    connectors: { http: { h2c: true }, https: { host: '127.0.0.1', port: 0, tls: files } },
     executor: { maxThreads: MAX_THREADS, maxQueueSize: 2 },
-    upstreams: { app: { targets: [upstream.url], maxConcurrency: 8 } },
-    routes: { all: { path: '/', upstream: 'app' } },
+    upstreams: {
+      app: { targets: [upstream.url], maxConcurrency: 8 },
+      rpc: { targets: [service.url], protocol: 'http2' },
+    },
+    routes: { all: { path: '/', upstream: 'app' }, rpc: { path: '/test.Words', upstream: 'rpc' } },
   });
+  const caller = clientOf(loaded);
+  await caller.ask('x');
+  service.handlers.unary = (_, done) => done(new Error('broken'));
   const idle = await startTestGateway({
     connectors: { http: { maxConnections: -1, acceptCount: -1 } },
     executor: { maxThreads: -1, maxQueueSize: -1 },
@@ -37,13 +45,15 @@ export async function startScrapedFleets() {
 
   // Twice as many clients as the slots and the queue hold.
   const load = setInterval(() => {
+    caller.ask('x').catch(() => {});
     // Those under way when the test ends are cut off.
     for (let client = 0; client < CLIENTS; client++) request(loaded.url).catch(() => {});
   }, SERVICE_TIME);
   cleanUp(() => clearInterval(load));
   await vi.waitUntil(
     async () =>
-      (await prometheus.query('increase(weir_http_requests_total{code="200"}[1m]) > 30')).length > 0,
+      (await prometheus.query('increase(weir_http_requests_total{route="all", code="200"}[1m]) > 30'))
+        .length > 0,
     { timeout: 20_000, interval: 200 },
   );
   return prometheus;

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import type { Series } from '../support/prometheus.ts';
 import { alertRules, interpolate, panels, selectorsIn, variables } from './queries.ts';
 import { autoscalerQueries } from './queries-autoscalers.ts';
-import { JOB, MAX_THREADS, NAMESPACE, POD, startScrapedFleets } from './queries-rig.ts';
+import { JOB, MAX_THREADS, NAMESPACE, POD, SERVICE_TIME, startScrapedFleets } from './queries-rig.ts';
 
 const DEFAULT_CHOICES = {
   namespace: NAMESPACE,
@@ -22,6 +22,7 @@ test('the dashboard, the alerts and the autoscalers read a loaded Weir', async (
   await everyPanelHasSeries();
   await nothingInfiniteIsDrawn();
   await theFirstRowSaysWhereItIsFull();
+  await refusalsAreErrorsAndNotLatency();
   await theVariablesSelect();
   await everyAlertReadsSeriesThatExist();
   await everyAutoscalerGetsOneNumber(autoscalers);
@@ -58,6 +59,11 @@ async function theFirstRowSaysWhereItIsFull() {
   expect.soft(places.filter(([, rate]) => rate > 0).map(([place]) => place)).toEqual(['executor queue_full']);
 }
 
+async function refusalsAreErrorsAndNotLatency() {
+  expect.soft((await shown('Served latency by route, p50')).all).toBeGreaterThan(SERVICE_TIME / 1000 / 1.2);
+  expect.soft(await shown('gRPC server errors by route')).toEqual({ rpc: expect.closeTo(1, 1) });
+}
+
 async function theVariablesSelect() {
   const offered = {};
   for (const { name, query: definition } of variables) {
@@ -81,7 +87,7 @@ async function everyAlertReadsSeriesThatExist() {
     await expectSelectorsToMatch(expr);
     jobsByAlert[alert] = (await query(expr)).map(({ labels }) => labels.job);
   }
-  expect.soft(jobsByAlert).toMatchObject({ WeirRejectingRequests: [JOB], WeirServerErrors: [JOB] });
+  expect.soft(jobsByAlert).toMatchObject({ WeirRejectingRequests: [JOB], WeirServerErrors: [JOB, JOB] });
   expect.soft(Object.values(jobsByAlert).flat()).not.toContain('idle');
 }
 

@@ -6,6 +6,7 @@ import manifest from '../../package.json' with { type: 'json' };
 import { startGateway } from '../../src/index.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { proxyTo, testConfig } from '../support/config.ts';
+import { startTestGateway } from '../support/gateway.ts';
 import { readMetric } from '../support/metrics.ts';
 import { tempFile } from '../support/temp-dir.ts';
 import { startHoldingUpstream } from '../support/upstream.ts';
@@ -103,4 +104,16 @@ test('counters survive a reload, good or bad, and go on counting', async () => {
 
   await fetch(url);
   await expect.poll(async () => (await counters())[0]).toBe(before[0] + 1);
+});
+
+test('a metric of hundreds of routes has one heading, and each of its series once', async () => {
+  const names = Array.from({ length: 450 }, (_, index) => `r${index}`);
+  const routes = Object.fromEntries(names.map((name) => [name, { path: `/${name}`, respond: {} }]));
+  const { addresses } = await startTestGateway({ routes });
+  const lines = (await (await fetch(`${addresses.admin.url}/metrics`)).text()).split('\n');
+  expect(lines.filter((line) => line.includes('weir_http_requests_total'))).toEqual([
+    expect.stringMatching(/^# HELP /),
+    '# TYPE weir_http_requests_total counter',
+    ...names.map((name) => `weir_http_requests_total{route="${name}",code="503"} 0`),
+  ]);
 });

@@ -1,6 +1,6 @@
 // Metrics of the executor: its slots and its queue.
 
-import { ExecutorRow, readHistogram } from '../../telemetry/counters.ts';
+import { BUCKETS_MS, ExecutorRow, readHistogram } from '../../telemetry/counters.ts';
 import { type Metric, rejections, single, unlimitedAsInfinity } from './metric.ts';
 
 type Figure = 'busy' | 'maxThreads' | 'queued' | 'maxQueueSize' | 'streams' | 'saturation';
@@ -26,6 +26,7 @@ export const EXECUTOR_METRICS: Metric[] = [
     type: 'histogram',
     name: 'weir_executor_queue_wait_seconds',
     help: 'How long requests waited before they got a slot.',
+    boundsMs: BUCKETS_MS,
     read: ({ control }) => [
       [[], readHistogram(control.lifecycle.shared.executor.rows, ExecutorRow.queueWait)],
     ],

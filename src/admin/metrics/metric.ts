@@ -22,7 +22,11 @@ interface Family<Type, Value> {
   read(scrape: Scrape): Iterable<Sample<Value>>;
 }
 
-export type Metric = Family<'gauge' | 'counter', number> | Family<'histogram', HistogramReading>;
+interface Histogram extends Family<'histogram', HistogramReading> {
+  boundsMs: readonly number[];
+}
+
+export type Metric = Family<'gauge' | 'counter', number> | Histogram;
 
 /** By Prometheus's convention, the counters are the metrics whose names end in `_total`. */
 export function typeByName(name: string): 'gauge' | 'counter' {

@@ -1,11 +1,16 @@
-// Metrics of each route: its requests and how long they took.
+// Metrics of each route: its requests and gRPC calls, and how long they took.
 
 import type { RouteConfig } from '../../config/schema.ts';
 import {
+  BUCKETS_MS,
+  COARSE_BUCKETS_MS,
+  GRPC_SERVER_ERRORS,
+  GRPC_STATUSES,
   type HistogramReading,
   OTHER_CODE,
   RouteRow,
   type Row,
+  readCalls,
   readCodes,
   readHistogram,
 } from '../../telemetry/counters.ts';
@@ -36,11 +41,41 @@ export const ROUTE_METRICS: Metric[] = [
   {
     type: 'histogram',
     name: 'weir_http_request_duration_seconds',
-    help: 'From the request head to the end of the response, without tunnels and event streams.',
+    help: 'From the request head to the end of the response, with refusals, without tunnels and event streams.',
     labels: ['route'],
+    boundsMs: COARSE_BUCKETS_MS,
     *read(scrape: Scrape): Iterable<Sample<HistogramReading>> {
       for (const [route, rows] of rowsByRoute(scrape))
-        yield [[route], readHistogram(rows, RouteRow.duration)];
+        yield [[route], readHistogram(rows, RouteRow.duration, COARSE_BUCKETS_MS)];
+    },
+  },
+  {
+    type: 'histogram',
+    name: 'weir_http_served_duration_seconds',
+    help: 'From the request head to the end of the response, for requests that were served or timed out in service.',
+    labels: ['route'],
+    boundsMs: BUCKETS_MS,
+    *read(scrape: Scrape): Iterable<Sample<HistogramReading>> {
+      for (const [route, rows] of rowsByRoute(scrape)) {
+        const reading = readHistogram(rows, RouteRow.servedDuration);
+        if (reading.counts.some(Boolean)) yield [[route], reading];
+      }
+    },
+  },
+  {
+    type: 'counter',
+    name: 'weir_grpc_calls_total',
+    help: "Finished gRPC calls, by the name of their status, whether the server's or Weir's.",
+    labels: ['route', 'status'],
+    *read(scrape: Scrape): Iterable<Sample> {
+      for (const [route, rows] of rowsByRoute(scrape)) {
+        const counts = readCalls(rows);
+        if (!counts.some(Boolean)) continue;
+        // Server errors start at zero, so that rate() sees the first of them.
+        for (const [code, status] of GRPC_STATUSES.entries())
+          if (counts[code]! > 0 || GRPC_SERVER_ERRORS.includes(status))
+            yield [[route, status], counts[code]!];
+      }
     },
   },
 ];

@@ -30,7 +30,7 @@ export const CHARTS: ChartSpec[] = [
     ],
   },
   {
-    title: 'Latency',
+    title: 'Served latency',
     format: span,
     leastTop: 10,
     series: [

@@ -1,0 +1,56 @@
+// What a finished request adds to its route's counters.
+
+import type { Exchange, Failure } from '../exchange/exchange.ts';
+import {
+  COARSE_BUCKETS_MS,
+  countCode,
+  GRPC_SERVER_ERRORS,
+  GRPC_STATUSES,
+  type GrpcStatusName,
+  observe,
+  RouteRow,
+  type Row,
+} from '../telemetry/counters.ts';
+import { statusOf } from './access-log.ts';
+
+/** These are a service's slowest requests. Without them, one that hangs would look fast. */
+const TIMEOUTS: ReadonlySet<Failure> = new Set([
+  'upstream_connect_timeout',
+  'upstream_timeout',
+  'module_timeout',
+  'deadline_exceeded',
+]);
+/** More than the rounding error in sums of the clock's readings. */
+const INSTANT_MS = 0.001;
+
+export function countRequest(row: Row, exchange: Exchange): void {
+  const code = statusOf(exchange);
+  countCode(row, code);
+  const call = exchange.grpcStatus === undefined ? undefined : countCall(row, exchange.grpcStatus, code);
+  // How long a tunnel or an event stream stays open says nothing about latency.
+  if (exchange.isEndless) return;
+  observe(row, RouteRow.duration, exchange.duration, COARSE_BUCKETS_MS);
+  if (wasServed(exchange, call)) observe(row, RouteRow.servedDuration, exchange.duration);
+}
+
+function countCall(row: Row, status: number, code: number): GrpcStatusName {
+  const name = GRPC_STATUSES[status] ?? 'UNKNOWN';
+  row[RouteRow.calls + GRPC_STATUSES.indexOf(name)]!++;
+  if (code < 500 && GRPC_SERVER_ERRORS.includes(name)) row[RouteRow.hiddenErrors]!++;
+  return name;
+}
+
+/** A refusal is quick whoever makes it, so counting it would make latency fall as an overload grows. */
+function wasServed(exchange: Exchange, call: GrpcStatusName | undefined): boolean {
+  const { failure, status, queuedAt } = exchange;
+  // A valve answered, or there was no route.
+  if (queuedAt === 0) return false;
+  // A client that gives up is a timeout too, only its own.
+  if (failure === 'client_closed') return outlastedQueue(exchange);
+  if (failure !== undefined) return TIMEOUTS.has(failure);
+  return status !== 429 && status !== 503 && call !== 'RESOURCE_EXHAUSTED' && call !== 'UNAVAILABLE';
+}
+
+function outlastedQueue({ startedAt, duration, queuedAt, queueWait }: Exchange): boolean {
+  return startedAt + duration - (queuedAt + queueWait) > INSTANT_MS;
+}
