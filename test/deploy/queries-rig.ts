@@ -45,22 +45,28 @@ export async function startScrapedFleets() {
 
   // Twice as many clients as the slots and the queue hold.
   const load = setInterval(() => {
-    caller.ask('x').catch(() => {});
+    callInTurn(caller);
     // Those under way when the test ends are cut off.
     for (let client = 0; client < CLIENTS; client++) request(loaded.url).catch(() => {});
   }, SERVICE_TIME);
   cleanUp(() => clearInterval(load));
-  await vi.waitUntil(
-    async () =>
-      (await prometheus.query('increase(weir_http_requests_total{route="all", code="200"}[1m]) > 30'))
-        .length > 0,
-    { timeout: 20_000, interval: 200 },
-  );
+  // The alert on errors leaves out a route with fewer requests than this.
+  const enough = `increase(weir_http_requests_total{route="all", code="200"}[1m]) > 30
+    and on () sum(rate(weir_grpc_calls_total[5m])) > 0.15`;
+  await vi.waitUntil(async () => (await prometheus.query(enough)).length > 0, {
+    timeout: 20_000,
+    interval: 200,
+  });
   return prometheus;
 }
 
 async function request(url: string): Promise<void> {
   await (await fetch(url)).arrayBuffer();
+}
+
+/** One at a time, so that they leave the slots to the other requests. */
+async function callInTurn(caller: ReturnType<typeof clientOf>): Promise<void> {
+  for (let call = 0; call < 4; call++) await caller.ask('x').catch(() => {});
 }
 
 function scrapeJob(name: string, pod: string, { addresses: { admin } }: TestGateway) {
