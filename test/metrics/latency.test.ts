@@ -144,7 +144,7 @@ test('quantiles are within 21% of any constant service time from 1 ms to a minut
 });
 
 test.each([3, 40, 700, 9000])(
-  'quantiles are within 3%% of exponential service times around %i ms',
+  'quantiles are within 3 percent of exponential service times around %i ms',
   (mean) => {
     const timeAt = (share) => -mean * Math.log(1 - share);
     const { p50, p99 } = quantilesOf(Array.from({ length: 10_000 }, (_, index) => timeAt(index / 10_000)));
