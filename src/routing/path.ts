@@ -15,6 +15,9 @@ const BAD_ESCAPE = /%(?![0-9a-f]{2})|%00/i;
 const ESCAPE = /%([0-9a-f]{2})/gi;
 const SEPARATOR = /[/\\]/;
 const HIDDEN_DOT_SEGMENT = /(?:^|[/\\])\.\.?(?:$|[/\\;])/;
+const TWO_SLASHES = /^\/[/\\]/;
+/** What a URL parser takes for a host: by the WHATWG's rules, and by those of RFC 3986. */
+const HOST_PARTS = [/^[/\\]+[^/\\]*[/\\]?/, /^\/\/[^/]*\/?/];
 
 /** Undefined for a path that is malformed, or that hides a dot segment which only some servers would resolve. */
 export function readPath(path: string): RequestPath | undefined {
@@ -45,6 +48,12 @@ export function stripSegments(resolved: string, count: number): string {
     start = end;
   }
   return resolved.slice(start);
+}
+
+/** What is left of `//x/a` for a server that resolves it as a URL, and so takes `x` for a host. */
+export function pathsAfterHost(path: string): string[] | undefined {
+  if (!TWO_SLASHES.test(path)) return undefined;
+  return HOST_PARTS.filter((host) => host.test(path)).map((host) => path.replace(host, '/'));
 }
 
 /** The segments of a route's path, in the form that `canonical` has them. */

@@ -4,8 +4,9 @@ import type { Exchange } from '../exchange/exchange.ts';
 import type { Handler } from '../exchange/handler.ts';
 import { localResponse } from '../exchange/local-response.ts';
 import type { RouteLabel } from '../exchange/roles.ts';
+import type { RequestHead } from '../message/message.ts';
 import { type Chain, passThrough } from '../valves/passage.ts';
-import { readPath, stripSegments } from './path.ts';
+import { pathsAfterHost, type RequestPath, readPath, stripSegments } from './path.ts';
 import { type Match, Router } from './router.ts';
 
 export interface Route extends RouteLabel {
@@ -17,6 +18,10 @@ export interface Route extends RouteLabel {
   /** How many leading path segments the handler does not see. */
   readonly strippedSegments: number;
 }
+
+const LOWER_CASE = /[a-z]/;
+const LEADING_SLASHES = /^[/\\]+/;
+const AMBIGUOUS_METHOD = { detail: 'Servers read this method in different ways. Send it in upper case.' };
 
 export class RouteTable {
   private readonly router = new Router<Route>();
@@ -42,16 +47,58 @@ export class RouteTable {
     const path = readPath(sentPath);
     const route = path && this.router.find(authority, path.canonical, method);
     if (!path || path.alternatives?.some((other) => this.router.find(authority, other, method) !== route)) {
-      answerAfter(this.valves, exchange, (unrouted) => unrouted.refuse('ambiguous_path'));
-      return undefined;
+      return this.refuseAmbiguousPath(exchange);
     }
     if (!route) {
       this.refuseUnrouted(exchange, path.canonical);
       return undefined;
     }
-    const forwardedPath = stripSegments(path.resolved, route.strippedSegments);
+    if (LOWER_CASE.test(method) && this.dependsOnCase(request, path, route)) {
+      answerAfter(this.valves, exchange, (unrouted) =>
+        unrouted.refuse('malformed_request', AMBIGUOUS_METHOD),
+      );
+      return undefined;
+    }
+    const forwardedPath = this.pathToForward(request, path, route);
+    if (forwardedPath === undefined) return this.refuseAmbiguousPath(exchange);
     if (forwardedPath !== sentPath) request.target = forwardedPath + target.slice(sentPath.length);
     return route;
+  }
+
+  /** Some servers put a method in upper case. That must change neither its route nor how its answer is framed. */
+  private dependsOnCase({ authority, method }: RequestHead, path: RequestPath, route: Route): boolean {
+    const upperCase = method.toUpperCase();
+    if (upperCase === 'HEAD' || upperCase === 'CONNECT') return true;
+    return this.routesOf(authority, path, [upperCase]).some((other) => other !== route);
+  }
+
+  /** Undefined if a server that takes the start of the path for a host would serve another route's path. */
+  private pathToForward(request: RequestHead, { resolved }: RequestPath, route: Route): string | undefined {
+    const path = stripSegments(resolved, route.strippedSegments);
+    const rests = pathsAfterHost(path);
+    if (!rests) return path;
+    const { authority, method } = request;
+    const prefix = resolved.slice(0, -path.length);
+    const others = rests
+      .map((rest) => readPath(prefix + rest))
+      .flatMap((reading) =>
+        reading ? this.routesOf(authority, reading, [method, method.toUpperCase()]) : [],
+      )
+      .filter((other) => other !== route);
+    if (others.length === 0) return path;
+    // Only `api` gives `//api/users` a route of its own, so it is a careless join. One slash leaves one reading.
+    const isCareless = others.every((other) => !other || other.match.path === '/');
+    return isCareless ? path.replace(LEADING_SLASHES, '/') : undefined;
+  }
+
+  private routesOf(authority: string, path: RequestPath, methods: string[]): (Route | undefined)[] {
+    return [path.canonical, ...(path.alternatives ?? [])].flatMap((reading) =>
+      methods.map((method) => this.router.find(authority, reading, method)),
+    );
+  }
+
+  private refuseAmbiguousPath(exchange: Exchange): undefined {
+    answerAfter(this.valves, exchange, (unrouted) => unrouted.refuse('ambiguous_path'));
   }
 
   private refuseUnrouted(exchange: Exchange, path: string): void {
