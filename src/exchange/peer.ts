@@ -1,13 +1,20 @@
 // The far end of a client connection, and the X-Forwarded-* fields that describe it to an upstream.
 
-import { isIP } from 'node:net';
+import { isIPv4, isIPv6, SocketAddress } from 'node:net';
+import { trimBlanks } from '../message/blanks.ts';
 import { Field, FORWARDED } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import type { RequestHead } from '../message/message.ts';
 import type { AddressRanges } from './address-ranges.ts';
 
+/** The address of a client that cannot be told (RFC 7239 §6.2). No range includes it. */
+export const UNKNOWN_ADDRESS = 'unknown';
+
 const MAPPED_IPV4 = /^::ffff:(?=\d+\.)/;
 const MAX_TRUSTED_HOPS = 16;
+/** A port can be told from the address after a bracket, or after the dotted form. */
+const BRACKETED = /^\[([^\]]+)\](?::\d{1,5})?$/;
+const DOTTED_WITH_PORT = /^([^.]+\.\d+\.\d+\.\d+):\d{1,5}$/;
 
 export class Peer {
   readonly address: string;
@@ -36,18 +43,33 @@ export class Peer {
   }
 
   private extendClaims(fields: Fields, trustedProxies: AddressRanges): string {
-    const earlier = fields.ofKind(Field.ForwardedFor) ?? '';
+    const earlier = fields.ofKind(Field.ForwardedFor);
     fields.removeKinds(Field.ForwardedFor);
-    fields.append('X-Forwarded-For', earlier === '' ? this.address : `${earlier}, ${this.address}`);
+    fields.append('X-Forwarded-For', earlier ? `${earlier}, ${this.address}` : this.address);
     if (!fields.hasKind(Field.ForwardedProto)) fields.append('X-Forwarded-Proto', this.scheme);
-
-    // Each trusted hop vouches for the one before it. What lies further left, the client may have made up.
-    let client = this.address;
-    for (const hop of earlier.split(',').slice(-MAX_TRUSTED_HOPS).reverse()) {
-      if (isIP(hop.trim()) === 0) break;
-      client = hop.trim().replace(MAPPED_IPV4, '');
-      if (!trustedProxies.includes(client)) break;
-    }
-    return client;
+    return earlier === undefined ? this.address : clientOf(earlier.split(','), trustedProxies);
   }
+}
+
+/**
+ * Each trusted hop vouches for the one before it. What lies further left, the client may have made up, so an
+ * entry that cannot be read is not skipped. Nor does the proxy that wrote it stand in for the client.
+ */
+function clientOf(hops: string[], trustedProxies: AddressRanges): string {
+  let client = UNKNOWN_ADDRESS;
+  for (const hop of hops.slice(-MAX_TRUSTED_HOPS).reverse()) {
+    client = addressIn(trimBlanks(hop, 0, hop.length));
+    if (client === UNKNOWN_ADDRESS || !trustedProxies.includes(client)) return client;
+  }
+  return hops.length > MAX_TRUSTED_HOPS ? UNKNOWN_ADDRESS : client;
+}
+
+/** The address in its one usual spelling, without port or zone. Logs rely on its holding no other text. */
+function addressIn(hop: string): string {
+  if (isIPv4(hop)) return hop;
+  const host = (BRACKETED.exec(hop) ?? DOTTED_WITH_PORT.exec(hop))?.[1] ?? hop;
+  if (isIPv4(host)) return host;
+  const address = host.split('%', 1)[0]!;
+  if (!isIPv6(address)) return UNKNOWN_ADDRESS;
+  return new SocketAddress({ address, family: 'ipv6' }).address.replace(MAPPED_IPV4, '');
 }

@@ -2,6 +2,7 @@
 
 import type { KindConfig } from '../config/valves.ts';
 import { AddressRanges } from '../exchange/address-ranges.ts';
+import { UNKNOWN_ADDRESS } from '../exchange/peer.ts';
 import type { Valve, ValveRequest, Verdict } from './valve.ts';
 
 export function accessValve({ allow, deny = [] }: KindConfig<'access'>): Valve {
@@ -9,7 +10,9 @@ export function accessValve({ allow, deny = [] }: KindConfig<'access'>): Valve {
   const denied = new AddressRanges(deny);
   return {
     before({ clientAddress }: ValveRequest): Verdict {
-      const mayPass = (allowed?.includes(clientAddress) ?? true) && !denied.includes(clientAddress);
+      // A client that cannot be told may be any of the denied ones.
+      const isDenied = clientAddress === UNKNOWN_ADDRESS ? deny.length > 0 : denied.includes(clientAddress);
+      const mayPass = !isDenied && (allowed?.includes(clientAddress) ?? true);
       return mayPass ? undefined : { refuse: 'forbidden' };
     },
   };

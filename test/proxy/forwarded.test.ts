@@ -1,13 +1,22 @@
 // What the upstream learns about the client: X-Forwarded-*, Host and the request id.
 
 import { describe, expect, test } from 'vitest';
+import { AddressRanges } from '../../src/exchange/address-ranges.ts';
+import { Peer } from '../../src/exchange/peer.ts';
+import { Fields } from '../../src/message/fields.ts';
 import { head, ok, request } from '../support/http-text.ts';
+import { ask } from '../support/wire.ts';
 import { shareRig } from './rig.ts';
 
 const guarded = await shareRig({ connector: { trustedProxies: ['10.0.0.0/8', '::1/128'] } });
 const trusting = await shareRig({
   connector: { trustedProxies: ['127.0.0.0/8'] },
   upstream: { preserveHost: false },
+  routes: {
+    inside: { path: '/inside', respond: {}, valves: { only: { access: { allow: ['127.0.0.0/8'] } } } },
+    public: { path: '/public', respond: {}, valves: { but: { access: { deny: ['203.0.113.7'] } } } },
+    limited: { path: '/limited', respond: {}, valves: { once: { rateLimit: { requests: 1, per: '1h' } } } },
+  },
 });
 
 const CLAIMS = [
@@ -42,6 +51,57 @@ describe('forwarded headers', () => {
     expect(seen.header('x-forwarded-port')).toBe('443');
     expect(seen.header('x-forwarded-prefix')).toBe('/shop');
     expect(seen.header('forwarded')).toContain('for=203.0.113.7');
+  });
+});
+
+describe('the client behind a trusted proxy', () => {
+  const proxies = (count: number) => ', 127.0.0.2'.repeat(count);
+  const statusOf = async (path: string, hops: string, ...lines: string[]) =>
+    (await ask(trusting.gateway, request(`GET ${path}`, `X-Forwarded-For: ${hops}`, ...lines))).status;
+
+  test.each([
+    ['203.0.113.7:51234', '203.0.113.7'],
+    ['198.51.100.1, 203.0.113.7:1,127.0.0.2:80', '203.0.113.7'],
+    ['[2001:db8::1]:443', '2001:db8::1'],
+    ['[2001:db8::1]', '2001:db8::1'],
+    ['2001:0DB8:0:0:0:0:0:0001', '2001:db8::1'],
+    ['[fe80::1%eth_0"]:80', 'fe80::1'],
+    ['::FFFF:203.0.113.7', '203.0.113.7'],
+    ['::ffff:203.0.113.7:80', '203.0.113.7'],
+    ['[0:0:0:0:0:ffff:cb00:7107]:80', '203.0.113.7'],
+    ['junk, , 203.0.113.7:80', '203.0.113.7'],
+    [`203.0.113.7:80${proxies(15)}`, '203.0.113.7'],
+    [`203.0.113.7${proxies(16)}`, 'unknown'],
+    ['127.0.0.3, unknown, 127.0.0.2', 'unknown'],
+    ['127.0.0.3,', 'unknown'],
+    ['', 'unknown'],
+    ['203.0.113.07', 'unknown'],
+    ['203.0.113.7:"', 'unknown'],
+  ])('of %j is %s', (hops, client) => {
+    const fields = Fields.from([['X-Forwarded-For', hops]]);
+    const trusted = new AddressRanges(['127.0.0.0/8']);
+    expect(new Peer('127.0.0.1', 'http').stampRequest({ fields, authority: '' }, trusted)).toBe(client);
+  });
+
+  test.each([
+    ['127.0.0.9:51234', 200, 200],
+    ['198.51.100.1:51234', 403, 200],
+    ['203.0.113.7:51234', 403, 403],
+    ['unknown', 403, 403],
+  ])('%s gets %i from an allow list and %i from a deny list', async (hops, ...statuses) => {
+    expect([await statusOf('/inside', hops), await statusOf('/public', hops)]).toEqual(statuses);
+  });
+
+  test('cannot have Connection remove its address', async () => {
+    expect(await statusOf('/inside', '203.0.113.7', 'Connection: X-Forwarded-For')).toBe(403);
+  });
+
+  test("has one rate bucket whatever its port, and unknown ones share one that is not the proxy's", async () => {
+    const statuses = [];
+    for (const hops of ['192.0.2.1:1', '192.0.2.1:2', '192.0.2.2:1', 'unknown', '_hidden', '127.0.0.1']) {
+      statuses.push(await statusOf('/limited', hops));
+    }
+    expect(statuses).toEqual([200, 429, 200, 200, 429, 200]);
   });
 });
 
