@@ -1,7 +1,7 @@
 // What request heads, response heads and trailers share: field lines, framing and connection options.
 
 import { trimBlanks } from '../message/blanks.ts';
-import { Field, HOP_BY_HOP, kindOf } from '../message/field-kinds.ts';
+import { Field, FORWARDED, HOP_BY_HOP, kindOf } from '../message/field-kinds.ts';
 import { Fields } from '../message/fields.ts';
 import { skip, TOKEN } from './characters.ts';
 import type { LineReader } from './line-reader.ts';
@@ -14,16 +14,14 @@ export type Framing = number;
 export const CHUNKED: Framing = -1;
 export const UNTIL_CLOSE: Framing = -2;
 
-/** The field lines of a complete section, from line number `first` on. */
-export function parseFields({ text, lineEnds, lineCount }: LineReader, first: number): Fields {
+/** The field lines of a complete section, from line number `first` on, if each starts with a name and a colon. */
+export function parseFields({ text, lineEnds, lineCount }: LineReader, first: number): Fields | undefined {
   const lines: number[] = [];
   let present = 0;
   let start = first === 0 ? 0 : lineEnds[first - 1]!;
   for (let line = first; line < lineCount - 1; line++) {
     const nameEnd = skip(TOKEN, text, start);
-    if (nameEnd === start || text.charCodeAt(nameEnd) !== COLON) {
-      throw new ProtocolError('A header line is folded, or does not start with a name and a colon.');
-    }
+    if (nameEnd === start || text.charCodeAt(nameEnd) !== COLON) return undefined;
     const kind = kindOf(text, start, nameEnd);
     lines.push(kind, start, lineEnds[line]!);
     present |= kind;
@@ -46,7 +44,7 @@ export function framingOf(fields: Fields, isHttp10: boolean, fallback: Framing):
   throw new ProtocolError('The only supported Transfer-Encoding is chunked.', isWellFormed ? 501 : 400);
 }
 
-const LENGTH = /^\d{1,15}$/;
+export const LENGTH: RegExp = /^\d{1,15}$/;
 
 function declaredLength(fields: Fields): number | undefined {
   const value = fields.ofKind(Field.ContentLength);
@@ -54,9 +52,10 @@ function declaredLength(fields: Fields): number | undefined {
   if (LENGTH.test(value)) return Number(value);
   // RFC 9110 §8.6 lets a repeated, identical length stand as one.
   const [first = '', ...others] = splitList(value);
-  if (!LENGTH.test(first) || others.some((other) => other !== first)) {
-    throw new ProtocolError('Content-Length is not one whole number.');
-  }
+  if (!LENGTH.test(first))
+    throw new ProtocolError('Content-Length is not a whole number of at most 15 digits.');
+  if (others.some((other) => other !== first))
+    throw new ProtocolError('Content-Length has differing values.');
   fields.set('Content-Length', first);
   return Number(first);
 }
@@ -68,6 +67,9 @@ export interface ConnectionOptions {
 
 const KEEP_ALIVE: ConnectionOptions = { keepAlive: true, upgrade: undefined };
 const CLOSE: ConnectionOptions = { keepAlive: false, upgrade: undefined };
+
+/** Connection cannot remove these. Through a proxy that passes it on, a client could otherwise pose as that proxy. */
+const INDISPENSABLE = Field.Host | Field.ContentLength | FORWARDED;
 
 /** Takes the hop-by-hop fields out, with those that Connection names (RFC 9110 §7.6.1), and says what they meant. */
 export function takeConnectionOptions(fields: Fields, isHttp10: boolean): ConnectionOptions {
@@ -86,8 +88,13 @@ function readConnection(fields: Fields, isHttp10: boolean): ConnectionOptions {
     keepAlive: !named.has('close') && (!isHttp10 || named.has('keep-alive')),
     upgrade: named.has('upgrade') && !isHttp10 ? fields.ofKind(Field.Upgrade) || undefined : undefined,
   };
-  fields.removeWhere((name) => named.has(name) && name !== 'host' && name !== 'content-length');
+  fields.removeWhere((name) => named.has(name) && !(kindOf(name, 0, name.length) & INDISPENSABLE));
   return options;
+}
+
+/** A tunnel that carries HTTP would let later requests pass every route and limit unseen. */
+export function isTunnellable(protocol: string): boolean {
+  return !/^(?:h2c?|http|tls)(?:\/|$)/i.test(protocol);
 }
 
 /** The lower-cased members of a comma-separated list. */

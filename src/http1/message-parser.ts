@@ -10,9 +10,9 @@
 import type { Fields } from '../message/fields.ts';
 import { type Chunk, SMALL_CHUNK } from '../message/message.ts';
 import { keepSafeTrailers } from '../message/trailers.ts';
-import { CHUNKED, type Framing, parseFields, UNTIL_CLOSE } from './field-section.ts';
+import { CHUNKED, type Framing, UNTIL_CLOSE } from './field-section.ts';
 import { type LineOutcome, LineReader } from './line-reader.ts';
-import { ProtocolError } from './protocol-error.ts';
+import { lineName, ProtocolError } from './protocol-error.ts';
 
 export interface ParserListener<Head> {
   onHead(head: Head, keepAlive: boolean): void;
@@ -38,18 +38,25 @@ const MAX_CHUNK_HEADER = 4096;
 const CHUNK_OVERHEAD_ALLOWANCE = 16 * 1024;
 const FREE_BYTES_PER_CHUNK = 32;
 
+const LINE_FAULTS = {
+  'bare-cr': 'has a CR without an LF',
+  'bare-lf': 'ends in an LF without a CR',
+  'control-character': 'holds a control character',
+};
+
 export abstract class MessageParser<Head> {
   /** The limit for a head and for a trailer section. It may change between messages. */
   maxHeadSize: number;
 
   protected readonly listener: ParserListener<Head>;
-  protected readonly lines: LineReader = new LineReader();
+  protected readonly lines: LineReader;
   private state: State = 'head';
   private remaining = 0;
   private overheadAllowance = 0;
   private messageEnded = false;
 
-  constructor(listener: ParserListener<Head>, maxHeadSize: number) {
+  constructor(listener: ParserListener<Head>, maxHeadSize: number, isLenient: boolean) {
+    this.lines = new LineReader(isLenient);
     this.listener = listener;
     this.maxHeadSize = maxHeadSize;
   }
@@ -58,6 +65,12 @@ export abstract class MessageParser<Head> {
   protected abstract checkStartLine(line: string): void;
   /** Interprets the complete section in `lines`, and calls `startMessage` if it opens a message. */
   protected abstract parseHead(): void;
+  /** The fields of the complete section in `lines`, from line number `first` on. */
+  protected abstract readFields(first: number): Fields;
+  /** The size in a chunk header that is not well formed, or an error. */
+  protected abstract oddChunkSize(header: string): string;
+  /** Throws if the unfinished line in `lines` cannot become a start line. */
+  protected checkOpening(): void {}
 
   get isInsideHead(): boolean {
     return this.state === 'head' && this.lines.hasPartialInput;
@@ -88,8 +101,8 @@ export abstract class MessageParser<Head> {
   /** The peer will send nothing more. */
   finish(): void {
     if (this.endsAtClose) this.endMessage(undefined);
-    else if (this.isInsideBody || this.isInsideHead)
-      this.fail(new ProtocolError('The message was cut short.'));
+    else if (this.isInsideHead) this.fail(new ProtocolError('The head was cut short.'));
+    else if (this.isInsideBody) this.fail(new ProtocolError('The body was cut short.'));
   }
 
   /** From here on every byte is body, as after a 101. */
@@ -119,10 +132,10 @@ export abstract class MessageParser<Head> {
         this.emitBody(bytes, start, end);
         return end;
       case 'chunk-header':
-        if (this.readChunkLine(bytes, start, end, MAX_CHUNK_HEADER)) this.startChunk(this.lines.text);
+        this.readChunkHeader(bytes, start, end);
         return this.lines.offset;
       case 'chunk-end':
-        if (this.readChunkLine(bytes, start, end, '\r\n'.length)) this.state = 'chunk-header';
+        this.readChunkEnd(bytes, start, end);
         return this.lines.offset;
       case 'trailers':
         this.readTrailers(bytes, start, end);
@@ -141,11 +154,12 @@ export abstract class MessageParser<Head> {
       return;
     }
     // A peer that is not speaking HTTP hears so at once, not after a blank line that never comes.
-    if (!hadStartLine && lines.lineCount > 0) this.checkStartLine(lines.firstLine());
+    if (lines.lineCount === 0) this.checkOpening();
+    else if (!hadStartLine) this.checkStartLine(lines.firstLine());
     if (outcome === 'too-long' && lines.lineCount === 0) {
       throw new ProtocolError('The start line is longer than maxHeaderSize.', 414);
     }
-    refuseBadSection(outcome);
+    this.refuseBadSection(outcome, 'headers');
   }
 
   private readCounted(bytes: Buffer, start: number, end: number): number {
@@ -158,15 +172,23 @@ export abstract class MessageParser<Head> {
     return stop;
   }
 
-  private readChunkLine(bytes: Buffer, start: number, end: number, limit: number): boolean {
-    const outcome = this.lines.read(bytes, start, end, limit, 'line');
-    if (outcome === 'complete' || outcome === 'partial') return outcome === 'complete';
-    throw new ProtocolError('A chunk is badly framed.');
+  private readChunkHeader(bytes: Buffer, start: number, end: number): void {
+    const outcome = this.lines.read(bytes, start, end, MAX_CHUNK_HEADER, 'line');
+    if (outcome === 'complete') this.startChunk(this.lines.text);
+    else if (outcome === 'too-long') throw new ProtocolError("A chunk's size line is longer than 4 KB.");
+    else if (outcome !== 'partial') throw new ProtocolError(`A chunk's size line ${LINE_FAULTS[outcome]}.`);
+  }
+
+  private readChunkEnd(bytes: Buffer, start: number, end: number): void {
+    const { lines } = this;
+    const outcome = lines.read(bytes, start, end, '\r\n'.length, 'line');
+    if (outcome === 'complete' && (!lines.isSloppy || lines.text === '\n')) this.state = 'chunk-header';
+    else if (outcome !== 'partial')
+      throw new ProtocolError("A chunk's data does not end where its size says.");
   }
 
   private startChunk(header: string): void {
-    const size = CHUNK_HEADER.exec(header)?.[1];
-    if (size === undefined) throw new ProtocolError('A chunk size is not a hexadecimal number.');
+    const size = CHUNK_HEADER.exec(header)?.[1] ?? this.oddChunkSize(header);
     this.remaining = Number.parseInt(size, 16);
     this.overheadAllowance += this.remaining - Math.max(0, header.length - FREE_BYTES_PER_CHUNK);
     if (this.overheadAllowance < 0) throw new ProtocolError('Chunk extensions outweigh the body.');
@@ -175,8 +197,16 @@ export abstract class MessageParser<Head> {
 
   private readTrailers(bytes: Buffer, start: number, end: number): void {
     const outcome = this.lines.read(bytes, start, end, this.maxHeadSize, 'section');
-    refuseBadSection(outcome);
-    if (outcome === 'complete') this.endMessage(keepSafeTrailers(parseFields(this.lines, 0)));
+    if (outcome === 'complete') this.endMessage(keepSafeTrailers(this.readFields(0)));
+    else this.refuseBadSection(outcome, 'trailers');
+  }
+
+  private refuseBadSection(outcome: Exclude<LineOutcome, 'complete'>, section: 'headers' | 'trailers'): void {
+    if (outcome === 'partial') return;
+    if (outcome === 'too-long') throw new ProtocolError(`The ${section} are larger than maxHeaderSize.`, 431);
+    throw new ProtocolError(
+      `${lineName(this.lines.lineCount, section === 'headers')} ${LINE_FAULTS[outcome]}.`,
+    );
   }
 
   private emitBody(bytes: Buffer, start: number, end: number): void {
@@ -195,12 +225,5 @@ export abstract class MessageParser<Head> {
     // In this order, so that the listener can still ask where in the message the fault was.
     this.listener.onError(error);
     this.state = 'failed';
-  }
-}
-
-function refuseBadSection(outcome: LineOutcome): void {
-  if (outcome === 'too-long') throw new ProtocolError('The headers are larger than maxHeaderSize.', 431);
-  if (outcome === 'control-character') {
-    throw new ProtocolError('A line holds a control character or does not end in CRLF.');
   }
 }

@@ -1,4 +1,7 @@
-/** A message that breaks HTTP or a limit. `status` answers it when it is a request. */
+/**
+ * A message that breaks HTTP or a limit. `status` answers it when it is a request.
+ * Its text may be logged, so it says where the fault is and quotes nothing that the peer sent.
+ */
 export class ProtocolError extends Error {
   readonly status: ProtocolStatus;
 
@@ -9,3 +12,7 @@ export class ProtocolError extends Error {
 }
 
 export type ProtocolStatus = 400 | 414 | 431 | 501 | 505;
+
+export function lineName(index: number, isInHead: boolean): string {
+  return `Line ${index + 1} of the ${isInHead ? 'head' : 'trailers'}`;
+}

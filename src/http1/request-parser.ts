@@ -8,11 +8,12 @@ import {
   CHUNKED,
   type Framing,
   framingOf,
+  isTunnellable,
   parseFields,
   splitList,
   takeConnectionOptions,
 } from './field-section.ts';
-import { MessageParser } from './message-parser.ts';
+import { MessageParser, type ParserListener } from './message-parser.ts';
 import { ProtocolError } from './protocol-error.ts';
 
 const SPACE = 0x20;
@@ -29,6 +30,21 @@ type RequestLine = Pick<RequestHead, 'method' | 'target' | 'version'>;
 export class RequestParser extends MessageParser<RequestHead> {
   private blankLines = 0;
 
+  constructor(listener: ParserListener<RequestHead>, maxHeadSize: number) {
+    super(listener, maxHeadSize, false);
+  }
+
+  protected readFields(first: number): Fields {
+    const fields = parseFields(this.lines, first);
+    if (!fields)
+      throw new ProtocolError('A header line is folded, or does not start with a name and a colon.');
+    return fields;
+  }
+
+  protected oddChunkSize(): never {
+    throw new ProtocolError('A chunk size is not a hexadecimal number.');
+  }
+
   protected checkStartLine(line: string): void {
     parseRequestLine(line);
   }
@@ -41,7 +57,7 @@ export class RequestParser extends MessageParser<RequestHead> {
     this.blankLines = 0;
     const { method, target, version } = parseRequestLine(this.lines.text);
     const isHttp10 = version === '1.0';
-    const fields = parseFields(this.lines, 1);
+    const fields = this.readFields(1);
     const authority = authorityOf(fields, isHttp10);
     const framing = framingOf(fields, isHttp10, 0);
     const takesTrailers = !isHttp10 && offersTrailers(fields);
@@ -115,10 +131,5 @@ export function offersTrailers(fields: Fields): boolean {
 }
 
 function mayOffer(upgrade: string, framing: Framing): boolean {
-  return framing !== CHUNKED && framing <= MAX_UPGRADE_BODY && isTunnellable(upgrade);
-}
-
-/** A tunnel that carries HTTP would let later requests pass every route and limit unseen. */
-function isTunnellable(upgrade: string): boolean {
-  return !splitList(upgrade).some((protocol) => /^(?:h2c?|http|tls)(?:\/|$)/.test(protocol));
+  return framing !== CHUNKED && framing <= MAX_UPGRADE_BODY && splitList(upgrade).every(isTunnellable);
 }

@@ -27,12 +27,17 @@ export class MessageWriter {
     this.sink.write(`${method} ${target} HTTP/1.1\r\n${fields.toText()}${teOption}${framing}\r\n`);
   }
 
-  /** Without `mayChunk`, a body of unknown length has to be ended by closing the connection. */
-  responseHead(head: ResponseHead, connectionLine: string, mayChunk: boolean): void {
-    const { status, reason, fields, bodyLength, upgrade } = head;
-    this.isChunked = mayChunk && bodyLength === UNKNOWN_LENGTH && !upgrade;
-    const framing = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
-    this.sink.write(`HTTP/1.1 ${status} ${reason}\r\n${fields.toText()}${connectionLine}${framing}\r\n`);
+  /**
+   * `isHttp11` is for a final response to an HTTP/1.1 client, the only one that can have chunks or advertise an
+   * upgrade. Without it, a body of unknown length has to be ended by closing the connection.
+   */
+  responseHead(head: ResponseHead, connectionLine: string, isHttp11: boolean): void {
+    const { status, reason, fields, bodyLength, upgrade, upgradeOffer } = head;
+    this.isChunked = isHttp11 && bodyLength === UNKNOWN_LENGTH && !upgrade;
+    let ownLines = upgrade ? upgradeLines(upgrade) : this.isChunked ? CHUNKED_LINE : '';
+    // RFC 9110 §7.8: whoever sends Upgrade names it in Connection.
+    if (upgradeOffer && isHttp11) ownLines += `Connection: upgrade\r\nUpgrade: ${upgradeOffer}\r\n`;
+    this.sink.write(`HTTP/1.1 ${status} ${reason}\r\n${fields.toText()}${connectionLine}${ownLines}\r\n`);
   }
 
   body(chunk: Chunk): boolean {

@@ -39,6 +39,8 @@ export interface ResponseHead {
   bodyLength: number;
   /** The protocol that a 101 switches to. */
   upgrade: string | undefined;
+  /** The protocols that any other response advertises, as far as a tunnel would carry them. */
+  upgradeOffer?: string | undefined;
 }
 
 /** RFC 9112 §6.3: these responses end with their head, whatever their fields say. */

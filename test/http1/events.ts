@@ -9,6 +9,8 @@ export interface Options {
   maxHeadSize?: number;
   /** The peer closes after the last piece. */
   close?: boolean;
+  /** Give an error's text after its status. */
+  explain?: boolean;
 }
 
 export function eventsOf(pieces: string[], options: Options = {}) {
@@ -22,7 +24,8 @@ export function eventsOf(pieces: string[], options: Options = {}) {
       events.at(-1).body += chunk.toString('latin1');
     },
     onEnd: (trailers) => events.push({ end: [...(trailers ?? [])].map((field) => field.join(': ')) }),
-    onError: ({ status }) => events.push({ error: status }),
+    onError: ({ status, message }) =>
+      events.push({ error: options.explain ? `${status} ${message}` : status }),
   };
   parse(pieces, listener, options);
   return events;

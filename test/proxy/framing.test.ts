@@ -42,6 +42,8 @@ describe('a response without a body', () => {
     ['GET', '204 No Content', [], undefined],
     ['GET', '304 Not Modified', ['Content-Length: 500'], '500'],
     ['GET', '304 Not Modified', [], undefined],
+    ['GET', '304 Not Modified', ['Transfer-Encoding: gzip, chunked'], undefined],
+    ['HEAD', '200 OK', ['Content-Length: -1'], undefined],
   ])('to %s, %s with %j, ends at its head', async (method, status, lines, length) => {
     const { client, server } = await forward(request(`${method} /`));
     server.write(head(`HTTP/1.1 ${status}`, ...lines));

@@ -1,12 +1,13 @@
 // Which header lines cross the gateway, and in what shape.
 
 import { describe, expect, test } from 'vitest';
-import { head, ok, request, upload } from '../support/http-text.ts';
+import { open } from '../http2/client.ts';
+import { CHUNKED, chunk, head, LAST_CHUNK, ok, request, upload } from '../support/http-text.ts';
 import type { Message } from '../support/message.ts';
 import { ask } from '../support/wire.ts';
 import { shareRig } from './rig.ts';
 
-const { gateway, upstream, roundTrip } = await shareRig();
+const { gateway, upstream, roundTrip } = await shareRig({ connector: { h2c: true } });
 
 const linesOf = (message: Message) => message.fields.map(([name, value]) => `${name}: ${value}`);
 
@@ -34,7 +35,7 @@ describe.each([
     expect(arrived.header('x-ab')).toBe('kept');
   });
 
-  test.each(['Keep-Alive: timeout=99', 'Proxy-Connection: keep-alive', 'TE: gzip', 'Upgrade: other/1'])(
+  test.each(['Keep-Alive: timeout=99', 'Proxy-Connection: keep-alive', 'TE: gzip', 'Upgrade: h2,h2c'])(
     'the hop-by-hop line %s is dropped',
     async (line) => {
       expect(linesOf(await pass(line))).not.toContain(line);
@@ -62,6 +63,46 @@ test('Connection cannot remove Host or the headers that Weir adds', async () => 
   expect(seen.header('x-forwarded-host')).toBe('gateway.test');
   expect(seen.header('x-request-id')).toBeTruthy();
   expect(answer.header('x-request-id')).toBe(seen.header('x-request-id'));
+});
+
+describe('an Upgrade that a response advertises', () => {
+  const required = (...lines: string[]) =>
+    head('HTTP/1.1 426 Upgrade Required', CHUNKED, ...lines) + chunk('no') + LAST_CHUNK;
+
+  test.each([
+    [['Upgrade: websocket'], 'websocket'],
+    [['Connection: Upgrade', 'Upgrade: WebSocket'], 'WebSocket'],
+    [['Upgrade: h2c, IRC/6.9, TLS/1.2', 'Upgrade: tcp'], 'IRC/6.9, tcp'],
+  ])('as %j reaches an HTTP/1.1 client, whose connection lives on', async (lines, upgrade) => {
+    const { answer, client } = await roundTrip(request(), required(...lines));
+    expect([answer.header('upgrade'), answer.header('connection')]).toEqual([upgrade, 'upgrade']);
+    expect([answer.status, answer.body]).toEqual([426, 'no']);
+    expect((await roundTrip(request(), ok(), client)).answer.body).toBe('ok');
+  });
+
+  test('goes with Connection: close', async () => {
+    const { answer, client } = await roundTrip(request('GET /', 'Connection: close'), ok('', 'Upgrade: tcp'));
+    expect([answer.header('upgrade'), answer.header('connection')]).toEqual(['tcp', 'close, upgrade']);
+    expect(await client.readToClose()).toBe('');
+  });
+
+  test('is kept from an HTTP/1.0 client', async () => {
+    const { answer } = await roundTrip(head('GET / HTTP/1.0'), required('Upgrade: websocket'));
+    expect([answer.header('upgrade'), answer.header('connection')]).toEqual([undefined, 'close']);
+  });
+
+  test('is kept from an HTTP/2 client', async () => {
+    const answering = open(gateway).get('/');
+    const server = await upstream.next();
+    await server.readHead();
+    server.write(required('Upgrade: websocket'));
+    const { status, headers, body } = await answering;
+    expect([status, headers.upgrade, body]).toEqual([426, undefined, 'no']);
+  });
+});
+
+test("a request's Upgrade that Connection does not name is dropped", async () => {
+  expect((await roundTrip(request('GET /', 'Upgrade: tcp'))).seen.header('upgrade')).toBeUndefined();
 });
 
 test('TE: trailers is passed on', async () => {

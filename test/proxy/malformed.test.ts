@@ -17,12 +17,17 @@ const BAD_HEADERS = Object.entries({
   'an empty length': ['Content-Length:'],
   'a length too large to count': ['Content-Length: 99999999999999999999'],
   'a space before the colon': ['Content-Length : 5'],
-  'a folded line': ['X-A: 1', ' folded'],
   'a bare CR': ['X-A: 1\rX-B: 2'],
-  'a bare LF': ['X-A: 1\nX-B: 2'],
-  'a NUL': ['X-A: 1\0'],
   'a nameless header': [': 1'],
   'a line without a colon': ['X-A'],
+});
+
+/** Refused in a request, and put right in a response. */
+const SLOPPY_HEADERS = Object.entries({
+  'a folded line': ['X-A: 1', ' 2'],
+  'a bare LF': ['X-A: 1 2\nX-B: 3'],
+  'a NUL': ['X-A: 1\x002'],
+  'a space after a name': ['X-A : 1 2'],
 });
 
 const BAD_CHUNKS = Object.entries({
@@ -31,14 +36,15 @@ const BAD_CHUNKS = Object.entries({
   'a size with a prefix': '0x2\r\nab\r\n',
   'no size': '\r\nab\r\n',
   'a size too large to count': 'fffffffffffffffff\r\nab\r\n',
-  'a bare LF after its size': '2\nab\r\n',
   'a bare LF in its extension': '2;a\nb\r\nab\r\n',
   'more data than its size': '2\r\nabc\r\n',
 });
 
+const BAD_REQUEST_CHUNKS = [...BAD_CHUNKS, ['a bare LF after its size', '2\nab\r\n']];
+
 describe('a request', () => {
   test.each([
-    ...BAD_HEADERS.map(([name, lines]) => [name, request('POST /', ...lines)]),
+    ...[...BAD_HEADERS, ...SLOPPY_HEADERS].map(([name, lines]) => [name, request('POST /', ...lines)]),
     ['no Host', head('GET / HTTP/1.1')],
     ['two Hosts', request('GET /', 'Host: other.test')],
     ['a path in its Host', head('GET / HTTP/1.1', 'Host: a.test/b')],
@@ -63,13 +69,13 @@ describe('a request', () => {
     expect((await (await send(gateway, bytes)).readMessage()).status).toBe(400);
   });
 
-  test.each(BAD_CHUNKS)('whose first chunk has %s gets 400 and a close', async (_, bad) => {
+  test.each(BAD_REQUEST_CHUNKS)('whose first chunk has %s gets 400 and a close', async (_, bad) => {
     const client = await send(gateway, request('POST /', CHUNKED) + bad + LAST_CHUNK);
     expect((await client.readMessage()).status).toBe(400);
     expect(await client.readToClose()).toBe('');
   });
 
-  test.each(BAD_CHUNKS)('whose later chunk has %s is never completed upstream', async (_, bad) => {
+  test.each(BAD_REQUEST_CHUNKS)('whose later chunk has %s is never completed upstream', async (_, bad) => {
     const { client, server } = await forwardHead(request('POST /', CHUNKED) + chunk('good'));
     client.write(bad + LAST_CHUNK);
     expect((await client.readMessage()).status).toBe(400);
@@ -88,6 +94,17 @@ describe('a response', () => {
     expect(answer.status).toBe(502);
     await server.readToClose();
     expect((await roundTrip(request(), ok(), client)).answer.status).toBe(200);
+  });
+
+  test.each(SLOPPY_HEADERS)('with %s is put right', async (_, lines) => {
+    const { answer } = await roundTrip(request(), ok('ok', ...lines));
+    expect([answer.status, answer.header('x-a'), answer.body]).toEqual([200, '1 2', 'ok']);
+  });
+
+  test('whose lines end in a bare LF is served, and both connections live on', async () => {
+    const { answer, client, server } = await roundTrip(request(), 'HTTP/1.1 200 OK\nContent-Length: 2\n\nok');
+    expect([answer.startLine, answer.body]).toEqual(['HTTP/1.1 200 OK', 'ok']);
+    expect((await roundTrip(request(), ok(), client)).server).toBe(server);
   });
 
   test.each(BAD_CHUNKS)('whose chunk has %s is cut', async (_, bad) => {

@@ -44,8 +44,11 @@ export const ENFORCED: Record<string, number[]> = {
   ],
   'Blank lines before a request': [constant('http1/request-parser.ts', 'MAX_BLANK_LINES')],
   "Digits in `Content-Length`, and in a chunk's size": [
-    ...captured('http1/field-section.ts', /const LENGTH = .*\{1,(\d+)\}/),
-    ...captured('http1/message-parser.ts', /const CHUNK_HEADER = .*\{1,(\d+)\}/),
+    ...captured('http1/field-section.ts', /const LENGTH\b.*\{1,(\d+)\}/),
+    ...shared(
+      ...captured('http1/message-parser.ts', /const CHUNK_HEADER = .*\{1,(\d+)\}/),
+      constant('http1/sloppy-response.ts', 'MAX_CHUNK_SIZE_DIGITS'),
+    ),
   ],
   "A chunk's size line, with extensions": [constant('http1/message-parser.ts', 'MAX_CHUNK_HEADER')],
   'All size lines of a body': [
@@ -79,6 +82,7 @@ export const ENFORCED: Record<string, number[]> = {
     ...captured('upstream/http2/connect.ts', /maxHeaderListPairs: ([^,}]+)/),
   ],
   'HTTP/2 data on a stream, ahead of a slow client': [constant('upstream/http2/connect.ts', 'STREAM_WINDOW')],
+  'Blank lines before a response': [constant('http1/response-parser.ts', 'MAX_BLANK_LINES')],
   'Interim responses to a request': [constant('message/message.ts', 'MAX_INTERIM_RESPONSES')],
   'Addresses of one DNS name': [constant('discovery/resolve.ts', 'MAX_ADDRESSES')],
   'A JWT key set': [constant('valves/jwt.ts', 'MAX_KEY_SET_BYTES')],

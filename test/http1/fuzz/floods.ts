@@ -2,7 +2,7 @@
 
 import { Fields } from '../../../src/message/fields.ts';
 import { headersOf } from '../../../src/message/http2-headers.ts';
-import { readPath, stripSegments } from '../../../src/routing/path.ts';
+import { pathsAfterHost, readPath, stripSegments } from '../../../src/routing/path.ts';
 import { forward } from './forward.ts';
 
 const REQUEST = 'POST / HTTP/1.1\r\nHost: a\r\n';
@@ -35,6 +35,13 @@ const REQUESTS: Record<string, Shape> = {
 };
 const RESPONSES: Record<string, Shape> = {
   ...afterStartLine(RESPONSE),
+  'bare LFs': [RESPONSE, 'a:\n', '\n'],
+  folds: [`${RESPONSE}a:`, ' b\r\n', '\r\n'],
+  'control characters': [`${RESPONSE}a:`, '\0', '\r\n\r\n'],
+  'blanks before a colon': [`${RESPONSE}a`, ' ', ':\r\n\r\n'],
+  'blanks in the status line': ['HTTP/1.1', ' ', 'x\r\n\r\n'],
+  'zeros in a length': [`${RESPONSE}Content-Length: `, '0', 'x\r\n\r\n'],
+  'padded chunks': [RESPONSE + CHUNKED, '1 \na\n', '0\n\n'],
   'interim responses': ['', 'HTTP/1.1 102 \r\n\r\n', ''],
 };
 const PATH_UNITS = ['/', '/.', '/a/..', '%2e', '%2f', '%25', '%', ';', '\\', '.', '/a;b', '/..a'];
@@ -43,6 +50,7 @@ const PATH_UNITS = ['/', '/.', '/a/..', '%2e', '%2f', '%25', '%', ';', '\\', '.'
 function route(path: string) {
   const resolved = readPath(path)?.resolved;
   if (resolved) stripSegments(resolved, path.length);
+  pathsAfterHost(`/${path}`);
 }
 
 /** Forwards pieces of any size, and lays their fields out for HTTP/2 as well. */

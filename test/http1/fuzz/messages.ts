@@ -166,6 +166,64 @@ export const valid = {
   ),
 };
 
+/** Parts of a response, each as it should be and as a careless server may send it. */
+const spelled = (tidy, ...sloppy) => oneOf(tidy, ...sloppy).map((wire) => ({ tidy, wire }));
+const exactly = (arbitrary) => arbitrary.map((wire) => ({ tidy: wire, wire }));
+const joined = (parts) => ({
+  tidy: parts.map(({ tidy }) => tidy).join(''),
+  wire: parts.map(({ wire }) => wire).join(''),
+});
+const inTurn = (...parts) => fc.tuple(...parts).map(joined);
+const several = (part) => fc.array(part, { maxLength: 3 }).map(joined);
+
+const ending = spelled('\r\n', '\n');
+const FOLDS = ['\r\n ', '\n\t', ' \r\n \r\n  '];
+const sloppyLines = several(
+  inTurn(
+    exactly(token.map((name) => `X-${name}`)),
+    spelled(': ', ' : ', '\t:', ':\r\n '),
+    exactly(token),
+    spelled(' ', '\0', '\x7f', ...FOLDS),
+    exactly(token),
+    ending,
+  ),
+);
+const sloppyLength = (digits) =>
+  spelled(digits, '0'.repeat(20) + digits, `${digits}, 0${digits}`, `\n ${digits}`);
+const sloppySize = (digits) => spelled(digits, '0'.repeat(20) + digits, `${digits} \t`);
+const sloppyChunk = data.chain((piece) =>
+  inTurn(sloppySize(piece.length.toString(16)), ending, spelled(piece), ending),
+);
+const sloppyBody = fc.oneof(
+  data.chain((body) =>
+    inTurn(spelled('Content-Length: '), sloppyLength(`${body.length}`), ending, ending, spelled(body)),
+  ),
+  inTurn(
+    spelled('Transfer-Encoding: '),
+    spelled('chunked', 'chunked, chunked', 'identity, chunked', ',chunked', '\r\n chunked'),
+    ending,
+    ending,
+    several(sloppyChunk),
+    sloppySize('0'),
+    ending,
+    sloppyLines,
+    ending,
+  ),
+);
+const sloppyResponse = inTurn(
+  spelled('', '\r\n', '\n\n'),
+  spelled('HTTP/1.1 200 OK', 'HTTP/1.1  200\t OK', 'HTTP/1.2 200 OK', 'HTTP/1.0 200 OK\0'),
+  ending,
+  sloppyLines,
+  sloppyBody,
+);
+
+/** The bytes of one connection, with those that a careful server would have sent. */
+export const sloppy = inTurn(sloppyResponse, several(sloppyResponse)).map((responses) => ({
+  ...responses,
+  options: { answering: { method: 'GET' }, maxHeadSize: 1024, close: true },
+}));
+
 const place = fc.noBias(fc.nat(9999));
 const edit = fc.oneof(
   fc.record({
@@ -189,16 +247,16 @@ function applyEdit(wire, { near, place, remove, insert }) {
   return wire.slice(0, at) + insert + wire.slice(at + remove);
 }
 
-/** A valid stream after up to three edits, sometimes under a limit that its heads may pass. */
+/** A valid or sloppy stream after up to three edits, sometimes under a limit that its heads may pass. */
 export function mutated(side: Side) {
   return fc
     .tuple(
-      valid[side],
+      side === 'response' ? fc.oneof(valid.response, sloppy) : valid.request,
       fc.array(edit, { maxLength: 3 }),
       rarely(fc.integer({ min: 1, max: 200 }), oneOf(1024)),
     )
     .map(([{ wire, options }, edits, maxHeadSize]) => ({
       wire: edits.reduce(applyEdit, wire),
-      options: { ...options, maxHeadSize },
+      options: { ...options, maxHeadSize, explain: true },
     }));
 }

@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { eventsOf } from '../events.ts';
 import { forward } from './forward.ts';
-import { mutated, type Side, valid } from './messages.ts';
+import { mutated, type Side, sloppy, valid } from './messages.ts';
 import { narrowToNode, requestsReadByNode, responsesReadByNode } from './node-reader.ts';
 
 /** A letter for each event: whole messages, then perhaps the beginning of one and a single error. */
@@ -75,4 +75,14 @@ function propertiesOf(side: Side) {
   });
 }
 
-export const PROPERTIES = [...propertiesOf('request'), ...propertiesOf('response')];
+const sloppyIsTidied = fc.property(sloppy, ({ wire, tidy, options }) => {
+  const forwarded = forward([wire], options);
+  assert.ok(forwarded.at(-1).meaning.isComplete);
+  assert.deepEqual(forwarded, forward([tidy], options));
+});
+
+export const PROPERTIES = [
+  ...propertiesOf('request'),
+  ...propertiesOf('response'),
+  ['sloppy responses are forwarded byte for byte as well-formed ones are', sloppyIsTidied] as const,
+];
