@@ -44,6 +44,18 @@ export const hostPattern: Text = z
     );
   });
 
+/** What a Host header holds: a host, and perhaps a port. */
+export const authority: Text = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    const [, host = '', port] = /^(\[.*\]|[^:]*)(?::(\d{1,5}))?$/.exec(text) ?? [];
+    const ipv6 = readIPv6(host);
+    const name = ipv6 === undefined ? readHostName(host) : `[${ipv6}]`;
+    if (name !== undefined && Number(port ?? 0) <= 65535) return port ? `${name}:${port}` : name;
+    return refuse(context, 'expected a host such as example.com or example.com:8080, with no scheme or path');
+  });
+
 /** A lone address becomes a range of one. */
 export const cidr: Text = z
   .string()

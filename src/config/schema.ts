@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { cidr, hostPattern, listenHost, target } from './addresses.ts';
 import { filePath } from './file-path.ts';
-import { healthCheck } from './health-check.ts';
+import { grpcCheckNeedsHttp2, healthCheck } from './health-check.ts';
 import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
 import { http2 } from './http2.ts';
 import { moduleKeys } from './module.ts';
@@ -254,7 +254,10 @@ export const configSchema = z.strictObject({
     .prefault({})
     .describe('Where clients connect. With none given, there is one named `http`.'),
   executor: executor.prefault({}).describe('How much work runs and waits, across all connectors.'),
-  upstreams: z.record(name, upstream).prefault({}).describe('The services behind Weir.'),
+  upstreams: z
+    .record(name, upstream.superRefine(grpcCheckNeedsHttp2))
+    .prefault({})
+    .describe('The services behind Weir.'),
   routes: z
     .record(name, route)
     .prefault({})

@@ -12,13 +12,14 @@ const PUBLIC_KEY =
   /^(pollers|log\.level|admin\.(host|configMap|\w+File)|[\w-]+\.[\w-]+\.(host|targets|trustedProxies|upstream|methods))$/;
 /** Weir cannot know which of a module's own texts are secret. */
 const MODULE_OPTIONS = /^(routes|valves|routes\.[\w-]+\.valves)\.[\w-]+\.options\./;
+const CHECK_HEADERS = /^upstreams\.[\w-]+\.healthCheck\.headers\./;
 
 export function withoutSecrets(config: Config, fromEnvironment: readonly KeyPath[]): Tree {
   const folded = (path: KeyPath): string[] => path.map((step) => fold(String(step)));
   const filled = fromEnvironment.map(folded);
   const isSecret = ([path, value]: Leaf): boolean => {
     if ((typeof value !== 'string' && !Array.isArray(value)) || PUBLIC_KEY.test(path.join('.'))) return false;
-    if (MODULE_OPTIONS.test(path.join('.'))) return true;
+    if (MODULE_OPTIONS.test(path.join('.')) || CHECK_HEADERS.test(path.join('.'))) return true;
     const key = folded(path);
     return (
       SECRET_NAME.test(path.at(-1)!) || filled.some((place) => isWithin(place, key) || isWithin(key, place))

@@ -34,7 +34,7 @@ export interface ConnectorStatus {
 
 export interface TargetStatus {
   url: string;
-  /** Its name, until that has resolved. */
+  /** Its name, while that has no address or is loopback in both families. */
   address: string;
   weight: number;
   healthy: boolean;
@@ -118,7 +118,7 @@ function executorStatus({ config, shared }: Lifecycle): ExecutorStatus {
 function upstreamStatus(
   config: UpstreamConfig,
   { ledger, rows }: Books,
-  { members }: Roster,
+  { members, withoutAddress }: Roster,
 ): UpstreamStatus {
   const { limit, queued, demandSeconds, rejected } = ledger.read();
   return {
@@ -132,14 +132,21 @@ function upstreamStatus(
     retries: total(rows, UpstreamRow.retries),
     demandSeconds,
     rejected,
-    targets: [...members.values()].map(
-      ({ endpoint: { origin, address, weight }, isHealthy, ejectedUntil }) => ({
+    targets: [
+      ...[...members.values()].map(({ endpoint: { origin, address, weight }, isHealthy, ejectedUntil }) => ({
         url: origin,
         address,
         weight,
         healthy: isHealthy,
         ejected: ejectedUntil !== undefined,
-      }),
-    ),
+      })),
+      ...withoutAddress.map(({ origin, address, weight }) => ({
+        url: origin,
+        address,
+        weight,
+        healthy: false,
+        ejected: false,
+      })),
+    ],
   };
 }

@@ -6,56 +6,79 @@ import { isDescriptorShortage } from '../io/shortage.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { Dialer } from '../upstream/dial.ts';
 import type { Endpoint } from '../upstream/endpoint.ts';
+import { askGrpcHealth } from './grpc-health.ts';
 import { statusOverHttp2 } from './http2-check.ts';
 import type { HealthCheck } from './member.ts';
 
 const { request } = process.getBuiltinModule('node:http');
 
-const AGENT = { 'user-agent': 'weir-health-check' };
+const MAX_REASON_LENGTH = 200;
 
 interface Check extends HealthCheck, Pick<UpstreamConfig, 'protocol'> {
   credentials: ClientCredentials | undefined;
 }
 
-/**
- * As for a kubelet, a status from 200 to 399 passes. It connects anew, just as a request would, and ignores the body.
- * There is no verdict if Weir had no descriptor to ask with.
- */
+export interface CheckResult {
+  /** Why it failed, if it did. It never quotes a header. */
+  failure?: string;
+}
+
+/** It connects anew, just as a request would. There is no result if Weir had no descriptor to ask with. */
 export async function checkHealth(
   endpoint: Endpoint,
-  { path, timeout, protocol, credentials }: Check,
+  check: Check,
   signal: AbortSignal,
-): Promise<boolean | undefined> {
-  const { host, protocol: scheme } = new URL(endpoint.origin);
-  const socket = new Dialer(endpoint, () => credentials).dial(protocol === 'http2' ? 'h2' : 'http/1.1');
+): Promise<CheckResult | undefined> {
+  const { port, timeout, protocol, credentials } = check;
+  const url = new URL(endpoint.origin);
+  if (port !== undefined) url.port = String(port);
+  const dialer = new Dialer({ ...endpoint, origin: url.origin }, () => credentials);
+  const socket = dialer.dial(protocol === 'http2' ? 'h2' : 'http/1.1');
   const close = (): void => void socket.destroy();
-  const timer = setTimeout(close, timeout);
+  let lateness: Error | undefined;
+  const timer = setTimeout(() => {
+    lateness = new Error(`no ${socket.connecting ? 'connection' : 'answer'} within ${timeout} ms`);
+    close();
+  }, timeout);
   signal.addEventListener('abort', close);
   socket.on('error', close).on('close', () => {
     clearTimeout(timer);
     signal.removeEventListener('abort', close);
   });
-  const status = await (protocol === 'http2'
-    ? statusOverHttp2(socket, {
-        ':scheme': scheme.slice(0, -1),
-        ':authority': host,
-        ':path': path,
-        ...AGENT,
-      }).finally(close)
-    : statusOverHttp1(socket, host, path));
-  if (isDescriptorShortage(socket.errored)) return undefined;
-  return status !== undefined && status >= 200 && status < 400;
+  try {
+    await ask(socket, url, check);
+    return {};
+  } catch (error) {
+    const cause = lateness ?? socket.errored ?? (error as NodeJS.ErrnoException);
+    // The error of a connection tried on both families has only the errors of each.
+    const { message } = cause instanceof AggregateError ? (cause.errors[0] as Error) : cause;
+    return isDescriptorShortage(cause) ? undefined : { failure: message.trim().slice(0, MAX_REASON_LENGTH) };
+  } finally {
+    if (protocol === 'http2') close();
+  }
 }
 
-function statusOverHttp1(socket: Socket, host: string, path: string): Promise<number | undefined> {
-  return new Promise((resolve) => {
-    const fail = (): void => resolve(undefined);
-    request({ createConnection: () => socket, path, headers: { host, ...AGENT } }, (response) => {
-      resolve(response.statusCode);
-      response.on('error', fail).resume();
+/** Rejects unless the target is well. As for a kubelet, a status from 200 to 399 passes, whatever the body. */
+async function ask(socket: Socket, url: URL, check: Check): Promise<void> {
+  const { path, host = url.host, protocol, grpc } = check;
+  const given = Object.entries(check.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]);
+  const headers = { 'user-agent': 'weir-health-check', ...Object.fromEntries(given) };
+  const overHttp2 = { ':scheme': url.protocol.slice(0, -1), ':authority': host, ...headers };
+  if (grpc) return askGrpcHealth(socket, overHttp2, grpc === true ? '' : grpc.service);
+  const status = await (protocol === 'http2'
+    ? statusOverHttp2(socket, { ...overHttp2, ':path': path })
+    : statusOverHttp1(socket, path, { host, ...headers }));
+  if (status < 200 || status >= 400) throw new Error(`status ${status}`);
+}
+
+function statusOverHttp1(socket: Socket, path: string, headers: Record<string, string>): Promise<number> {
+  return new Promise((resolve, reject) => {
+    request({ createConnection: () => socket, path, headers }, (response) => {
+      resolve(response.statusCode!);
+      response.on('error', reject).resume();
     })
-      .on('error', fail)
-      .on('close', fail)
+      .on('error', reject)
+      .on('close', () => reject(new Error('the connection closed without an answer')))
       .end();
   });
 }

@@ -11,6 +11,8 @@ export class Member {
   passesChecks: boolean;
   /** Set while it is ejected. */
   ejectedUntil: number | undefined = undefined;
+  /** Why it is out of rotation, as last logged. */
+  loggedFailure: string | undefined = undefined;
 
   private contraryResults: number;
   private ejections = 0;

@@ -1,30 +1,19 @@
 // Who is in one upstream's rotation: its targets' addresses, less those that fail checks or are ejected.
 
 import { setMaxListeners } from 'node:events';
-import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { UpstreamConfig } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
 import type { Keyring } from '../tls/keyring.ts';
-import { type Endpoint, hostOf, keyOf, type Trouble } from '../upstream/endpoint.ts';
+import { type Endpoint, keyOf, type Trouble } from '../upstream/endpoint.ts';
 import { checkHealth } from './health-check.ts';
 import { type HealthCheck, Member } from './member.ts';
+import { Name } from './name.ts';
 import { Recurring } from './recurring.ts';
-import { addressesOf } from './resolve.ts';
 
-interface Name {
-  readonly host: string;
-  /** It was added to a running upstream. */
-  readonly isNewcomer: boolean;
-  weight: number;
-  /** The last good answer, if there has been one. */
-  addresses?: string[];
-  isFailing?: boolean;
-}
-
-/** A name that has never resolved is tried again this soon, whatever the interval. */
-const FIRST_ANSWER_INTERVAL = 1000;
+/** A name without an address is tried again this soon, whatever the interval. */
+const NO_ADDRESS_INTERVAL = 1000;
 
 export class Roster {
   members: Map<string, Member> = new Map();
@@ -43,16 +32,29 @@ export class Roster {
     this.keyring = keyring;
     this.log = log;
     this.onChange = onChange;
-    // Every check in progress listens, and Node 20 warns of a leak at the eleventh.
+    // Every check and look-up in progress listens, and Node 20 warns of a leak at the eleventh.
     setMaxListeners(0, this.closing.signal);
     this.configure(config);
   }
 
   /** With none healthy, all are tried: the checks may be what is broken, and refusing would surely fail. */
   get endpoints(): Endpoint[] {
+    if (this.members.size === 0) return this.withoutAddress;
     const all = [...this.members.values()];
     const healthy = all.filter((member) => member.isHealthy);
     return (healthy.length > 0 ? healthy : all).map((member) => member.endpoint);
+  }
+
+  get withoutAddress(): Endpoint[] {
+    return [...this.names.values()]
+      .filter(({ places }) => !places?.length)
+      .map(({ origin, host, weight, isPending }) => ({
+        origin,
+        address: host,
+        weight,
+        joinedAt: -Infinity,
+        absence: isPending ? 'pending' : 'unresolved',
+      }));
   }
 
   configure(config: UpstreamConfig): void {
@@ -62,19 +64,17 @@ export class Roster {
     this.names = new Map();
     for (const target of config.targets) {
       const { url, weight } = typeof target === 'string' ? { url: target, weight: 1 } : target;
-      const name = before.get(url) ?? { host: hostOf(url), isNewcomer: isRunning };
+      const name = before.get(url) ?? new Name(url, isRunning);
       this.names.set(url, Object.assign(name, { weight }));
     }
     this.enrol(isRunning);
     if (!config.healthCheck) for (const member of this.members.values()) member.passesChecks = true;
+    this.resolveDueNames();
   }
 
   tick(): void {
-    const { dnsInterval, healthCheck } = this.config;
-    for (const name of this.names.values()) {
-      const interval = name.addresses ? dnsInterval : Math.min(dnsInterval, FIRST_ANSWER_INTERVAL);
-      if (isIP(name.host) === 0) this.recurring.runIfDue(name, interval, () => this.resolve(name));
-    }
+    const { healthCheck } = this.config;
+    this.resolveDueNames();
     for (const member of this.members.values()) {
       if (healthCheck)
         this.recurring.runIfDue(member, healthCheck.interval, () => this.check(member, healthCheck));
@@ -102,9 +102,9 @@ export class Roster {
   private enrol(isRunning: boolean): void {
     const before = this.members;
     this.members = new Map();
-    for (const [origin, { host, weight, addresses = [host] }] of this.names) {
-      for (const address of addresses) {
-        const endpoint = { origin, address, weight, joinedAt: isRunning ? now() : -Infinity };
+    for (const { origin, weight, places = [] } of this.names.values()) {
+      for (const place of places) {
+        const endpoint = { origin, ...place, weight, joinedAt: isRunning ? now() : -Infinity };
         const member =
           before.get(keyOf(endpoint)) ?? new Member(endpoint, !isRunning || !this.config.healthCheck);
         member.endpoint.weight = weight;
@@ -113,30 +113,42 @@ export class Roster {
     }
   }
 
-  private async resolve(name: Name): Promise<void> {
-    const { host, addresses: before, isFailing } = name;
-    try {
-      name.addresses = await addressesOf(host);
-      name.isFailing = false;
-    } catch (error) {
-      name.isFailing = true;
-      if (!isFailing) this.log.warn({ host, error: (error as Error).message }, 'a name does not resolve');
-      return;
+  private resolveDueNames(): void {
+    const { dnsInterval } = this.config;
+    for (const name of this.names.values()) {
+      const interval = name.places?.length ? dnsInterval : Math.min(dnsInterval, NO_ADDRESS_INTERVAL);
+      if (!name.isAddress) this.recurring.runIfDue(name, interval, () => this.resolve(name));
     }
-    if (this.closing.signal.aborted || isDeepStrictEqual(before, name.addresses)) return;
+  }
+
+  private async resolve(name: Name): Promise<void> {
+    const { host, places: before, isFailing, isPending } = name;
+    const error = await name.lookUp(this.closing.signal).catch((cause: Error) => cause);
+    if (this.closing.signal.aborted || this.names.get(name.origin) !== name) return;
+    if (error && !isFailing) this.log.warn({ host, error: error.message }, 'a name does not resolve');
+    if (!isPending && isDeepStrictEqual(before, name.places)) return;
     this.enrol(before !== undefined || name.isNewcomer);
-    this.log.info({ host, addresses: name.addresses }, 'a name has resolved');
+    const addresses = name.places?.flatMap(({ address, loopbacks }) => loopbacks ?? address);
+    if (addresses?.length) this.log.info({ host, addresses }, 'a name has resolved');
+    else if (addresses) this.log.warn({ host }, 'a name has no address');
     this.onChange();
   }
 
   private async check(member: Member, healthCheck: HealthCheck): Promise<void> {
     const { protocol, tls } = this.config;
     const check = { ...healthCheck, protocol, credentials: this.keyring.forUpstream(tls) };
-    const hasPassed = await checkHealth(member.endpoint, check, this.closing.signal);
-    if (hasPassed === undefined || this.closing.signal.aborted || !this.config.healthCheck) return;
-    if (!member.onCheck(hasPassed, healthCheck)) return;
-    if (hasPassed) this.announce(member, 'info', 'a target passes its health check');
-    else this.announce(member, 'warn', 'a target fails its health check');
+    const result = await checkHealth(member.endpoint, check, this.closing.signal);
+    if (!result || this.closing.signal.aborted || !this.config.healthCheck) return;
+    if (this.members.get(keyOf(member.endpoint)) !== member) return;
+    const { failure } = result;
+    const hasChanged = member.onCheck(failure === undefined, healthCheck);
+    if (member.passesChecks) {
+      if (hasChanged) this.announce(member, 'info', 'a target passes its health check');
+    } else if (failure !== undefined && (hasChanged || failure !== member.loggedFailure)) {
+      // Also without a change of verdict, or nothing would say why a newcomer is kept out.
+      member.loggedFailure = failure;
+      this.announce(member, 'warn', 'a target fails its health check', { reason: failure });
+    }
   }
 
   private announce({ endpoint }: Member, level: 'info' | 'warn', message: string, details?: object): void {

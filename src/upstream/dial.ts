@@ -1,6 +1,6 @@
 // Opens sockets to one address of an upstream, plain or TLS, set up for a proxy's needs.
 
-import { Socket } from 'node:net';
+import { isIP, type LookupFunction, Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Refusal } from '../exchange/refusals.ts';
 import { isTls } from '../io/raw-socket.ts';
@@ -13,14 +13,20 @@ import { type Endpoint, hostOf, isHttps, portOf } from './endpoint.ts';
 type Protocol = 'http/1.1' | 'h2';
 
 export class Dialer {
-  private readonly address: { host: string; port: number; autoSelectFamily: true };
+  private readonly address: { host: string; port: number; autoSelectFamily: true; lookup: LookupFunction };
   /** Only for an https:// target. */
   private readonly tlsName: string | undefined;
   private readonly credentials: () => ClientCredentials | undefined;
 
   /** `credentials` is asked for each connection, as they may have been renewed. */
-  constructor({ origin, address }: Endpoint, credentials: () => ClientCredentials | undefined) {
-    this.address = { host: address, port: portOf(origin), autoSelectFamily: true };
+  constructor(
+    { origin, address, loopbacks = [] }: Endpoint,
+    credentials: () => ClientCredentials | undefined,
+  ) {
+    // Node asks only about a name, and is told what is known: no connection waits for a resolver.
+    const known = loopbacks.map((loopback) => ({ address: loopback, family: isIP(loopback) }));
+    const lookup: LookupFunction = (_name, _options, done) => process.nextTick(done, null, known);
+    this.address = { host: address, port: portOf(origin), autoSelectFamily: true, lookup };
     this.tlsName = isHttps(origin) ? hostOf(origin) : undefined;
     this.credentials = credentials;
   }
@@ -41,9 +47,8 @@ export function onceConnected(socket: Socket, listener: () => void): void {
 }
 
 export function connectFailure(error: NodeJS.ErrnoException): Refusal {
-  const { code = '', syscall } = error;
+  const { code = '' } = error;
   if (isDescriptorShortage(error)) return 'out_of_descriptors';
-  if (syscall === 'getaddrinfo') return 'upstream_unresolved';
   if (code === 'ETIMEDOUT') return 'upstream_connect_timeout';
   // OpenSSL's verdicts on a chain, and Node's on a name.
   if (/^(ERR_TLS_CERT_|CERT_|UNABLE_TO_|INVALID_|PATH_LENGTH_)|SELF_SIGNED/.test(code))

@@ -3,8 +3,12 @@
 export interface Endpoint {
   /** The target as configured. */
   origin: string;
-  /** One of its addresses, or its name until those are known. */
+  /** One of its addresses, or its name if `loopbacks` or `absence` is set. */
   address: string;
+  /** The addresses of a name that is loopback in both families. Each connection tries them in turn. */
+  loopbacks?: string[];
+  /** Why the name has no address: its first look-up has not ended, or none was found. It is never dialled. */
+  absence?: 'pending' | 'unresolved';
   weight: number;
   /** When it came, or came back, to a running upstream. Slow start counts from then. */
   joinedAt: number;
@@ -13,8 +17,8 @@ export interface Endpoint {
 /** `down`: no connection could be made. `failing`: requests end in errors or timeouts. */
 export type Trouble = 'down' | 'failing';
 
-export function keyOf({ origin, address }: Pick<Endpoint, 'origin' | 'address'>): string {
-  return `${origin} ${address}`;
+export function keyOf({ origin, address, loopbacks }: Endpoint): string {
+  return `${origin} ${loopbacks ?? address}`;
 }
 
 export function hostOf(origin: string): string {

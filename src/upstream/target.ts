@@ -28,6 +28,11 @@ export class Target implements Candidate {
     this.pool = pool;
   }
 
+  /** For a stand-in, once its request has been given to `target`. */
+  follow({ endpoint, scheme, host, port, authority }: Target): void {
+    Object.assign(this, { endpoint, scheme, host, port, authority });
+  }
+
   /** Applies slow start, and says whether the weight changed. */
   reweigh(time: number, slowStart: number): boolean {
     const { weight, joinedAt } = this.endpoint;

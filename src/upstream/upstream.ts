@@ -4,10 +4,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Gate } from '../admission/gate.ts';
 import type { UpstreamConfig } from '../config/schema.ts';
 import { now } from '../io/clock.ts';
+import type { RequestHead } from '../message/message.ts';
 import type { Row } from '../telemetry/counters.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
 import type { Pool } from './channel.ts';
+import { deferredPool, type Placement, type Waiters } from './deferred.ts';
 import { Dialer } from './dial.ts';
 import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
 import { Http1Pool } from './http1-pool.ts';
@@ -15,7 +17,7 @@ import { Http2Pool } from './http2/pool.ts';
 import { RetryBudget } from './retry-budget.ts';
 import { Target } from './target.ts';
 
-/** An upstream's configuration, with the endpoints that are in rotation. There is always one. */
+/** An upstream's configuration, with the endpoints that are in rotation or, if there are none, its names. */
 export interface UpstreamSettings extends UpstreamConfig {
   endpoints: Endpoint[];
   credentials: ClientCredentials | undefined;
@@ -31,7 +33,10 @@ export class Upstream {
   readonly retryBudget: RetryBudget = new RetryBudget();
 
   private readonly report: TroubleReport;
+  private readonly waiters: Waiters = new Set();
   private targets: Target[] = [];
+  /** What is said of the names while there are no targets. */
+  private absent: Endpoint | undefined = undefined;
   private balancer!: Balancer<Target>;
 
   constructor(settings: UpstreamSettings, bulkhead: Gate, row: Row, report: TroubleReport) {
@@ -51,18 +56,28 @@ export class Upstream {
     this.setEndpoints(settings.endpoints);
   }
 
-  /** A target that stays keeps its pool. One that goes finishes its requests. */
+  /** A target that stays keeps its pool. One that goes finishes its requests, and is not dialled again for a retry. */
   setEndpoints(endpoints: Endpoint[]): void {
     const leaving = new Map(this.targets.map((target) => [keyOf(target.endpoint), target]));
-    this.targets = endpoints.map((endpoint) => {
-      const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.poolFor(endpoint));
-      leaving.delete(keyOf(endpoint));
-      target.endpoint = endpoint;
-      target.reweigh(now(), this.config.slowStart);
-      return target;
-    });
-    for (const { pool } of leaving.values()) pool.retire();
+    this.absent =
+      endpoints.find(({ absence }) => absence === 'pending') ?? endpoints.find(({ absence }) => absence);
+    this.targets = endpoints
+      .filter(({ absence }) => !absence)
+      .map((endpoint) => {
+        const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.poolFor(endpoint));
+        leaving.delete(keyOf(endpoint));
+        target.endpoint = endpoint;
+        target.reweigh(now(), this.config.slowStart);
+        return target;
+      });
     this.rebalance();
+    for (const target of leaving.values()) {
+      target.pool.retire();
+      target.pool = deferredPool((request) => this.place(request), this.waiters);
+    }
+    const waiters = [...this.waiters];
+    this.waiters.clear();
+    for (const proceed of waiters) proceed();
   }
 
   pickTarget(): Target {
@@ -108,6 +123,25 @@ export class Upstream {
   }
 
   private rebalance(): void {
-    this.balancer = balancerOver(this.targets, this.config.balance);
+    this.balancer = this.absent
+      ? { pick: () => this.standIn(this.absent!) }
+      : balancerOver(this.targets, this.config.balance);
+  }
+
+  /** The target of one request that comes while no name has an address. */
+  private standIn(name: Endpoint): Target {
+    const standIn: Target = new Target(
+      name,
+      deferredPool((request) => this.place(request, standIn), this.waiters),
+    );
+    return standIn;
+  }
+
+  private place(request: RequestHead, standIn?: Target): ReturnType<Placement> {
+    if (this.absent) return this.absent.absence!;
+    const target = this.pickTarget();
+    standIn?.follow(target);
+    if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', target.authority);
+    return target.pool;
   }
 }
