@@ -32,12 +32,16 @@ export async function resolveName(
 
 async function askSources(host: string, last: Answer | undefined, signal: AbortSignal): Promise<Answer> {
   const [first, second, ...others] = nameSources();
-  if (first !== 'files' || second !== 'dns') return { addresses: await askSystem(host) };
+  if (first !== 'files' || second !== 'dns') {
+    const addresses = await askSystem(host);
+    // glibc also says "not found" if one search domain timed out or was refused and the bare name does not exist.
+    const isInDoubt = addresses.length === 0 && Boolean(last?.addresses.length);
+    return isInDoubt ? searchDns(host, last, signal) : { addresses };
+  }
   const listed = addressesInHostsFile(host);
   if (listed.length > 0) return { addresses: listed };
-  if (others.length === 0) return searchDns(host, last, signal);
-  // Such as myhostname, which only the system can ask. They have no say in a name that DNS has had.
-  if (last?.foundAs) return searchDns(host, last, signal);
+  // Only the system can ask the others, such as myhostname. They have no say in a name that DNS has had.
+  if (others.length === 0 || last?.foundAs) return searchDns(host, last, signal);
   const answer = await searchDns(host, last, signal).catch(() => undefined);
   signal.throwIfAborted();
   return answer?.foundAs ? answer : { addresses: await askSystem(host) };
@@ -54,6 +58,7 @@ async function askSystem(host: string): Promise<string[]> {
  * the others often lead out of the cluster, to servers that fail or never answer.
  */
 async function searchDns(host: string, last: Answer | undefined, signal: AbortSignal): Promise<Answer> {
+  signal.throwIfAborted();
   const config = readResolverConfig();
   // A new one has no cache, and no timeouts shortened by earlier quick answers.
   const resolver = new Resolver({ timeout: config.timeout, tries: config.tries });

@@ -263,11 +263,19 @@ test('a machine with other sources of names is asked through its own resolver', 
   const etc = { '/etc/nsswitch.conf': 'hosts: files mdns4_minimal [NOTFOUND=return] dns', ...POD };
   const { dns, served, askedAgain } = await startBehind([NAME], { [NAME]: [A] }, {}, etc);
   expect([await served(), distinct(dns.asked)]).toEqual(['a', NAME]);
-  dns.zone[NAME] = 'SERVFAIL';
-  await askedAgain();
-  expect(await served()).toBe('a');
+  for (const failure of ['SERVFAIL', 'REFUSED'] as const) {
+    dns.zone[NAME] = failure;
+    await askedAgain();
+    expect(await served()).toBe('a');
+  }
   delete dns.zone[NAME];
   await expect.poll(served).toBe('502');
+});
+
+test('sources that come after DNS are asked about a name that it does not have', async () => {
+  const etc = { '/etc/nsswitch.conf': 'hosts: files dns myhostname' };
+  const { served } = await startBehind(['shop.localhost'], {}, {}, etc);
+  expect(await served()).toBe('a');
 });
 
 describe('a name in both families', () => {

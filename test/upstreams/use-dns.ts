@@ -19,13 +19,17 @@ export function useDns(server: string, files: Record<string, string | Error>): (
     }
   }
 
-  /** Stands in for getaddrinfo, so that no name reaches the machine's own resolver. */
+  /** Stands in for getaddrinfo, so that no name reaches the machine's own resolver. It searches no domains. */
   async function systemLookup(name: string, options?) {
     if (isIP(name)) return promisedLookup(name, options);
-    const addresses = await new TestResolver().resolve4(name).catch(({ code }) => {
-      throw Object.assign(new Error(code), { code: code === 'ENOTFOUND' ? code : 'EAI_AGAIN' });
-    });
-    return addresses.map((address) => ({ address, family: 4 }));
+    if (name.endsWith('.localhost')) return [{ address: '127.0.0.2', family: 4 }];
+    const resolver = new TestResolver();
+    const [four, six] = await Promise.allSettled([resolver.resolve4(name), resolver.resolve6(name)]);
+    const addresses = [...(four.value ?? []), ...(six.value ?? [])];
+    if (addresses.length > 0) return addresses.map((address) => ({ address, family: isIP(address) }));
+    // As glibc with a search list, which takes a refusal for absence.
+    const code = four.reason.code === 'ESERVFAIL' ? 'EAI_AGAIN' : 'ENOTFOUND';
+    throw Object.assign(new Error(code), { code });
   }
 
   fs.readFileSync = (path, options) => {
