@@ -9,7 +9,7 @@ import type { Row } from '../telemetry/counters.ts';
 import type { ClientCredentials } from '../tls/credentials.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
 import type { Pool } from './channel.ts';
-import { deferredPool, type Placement, type Waiters } from './deferred.ts';
+import { DeferredPool, type Placement, type Waiters } from './deferred.ts';
 import { Dialer } from './dial.ts';
 import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
 import { Http1Pool } from './http1-pool.ts';
@@ -73,7 +73,8 @@ export class Upstream {
     this.rebalance();
     for (const target of leaving.values()) {
       target.pool.retire();
-      target.pool = deferredPool((request) => this.place(request), this.waiters);
+      target.pool = new DeferredPool((request) => this.place(request), this.waiters);
+      target.pool.retire();
     }
     const waiters = [...this.waiters];
     this.waiters.clear();
@@ -132,7 +133,7 @@ export class Upstream {
   private standIn(name: Endpoint): Target {
     const standIn: Target = new Target(
       name,
-      deferredPool((request) => this.place(request, standIn), this.waiters),
+      new DeferredPool((request) => this.place(request, standIn), this.waiters),
     );
     return standIn;
   }
