@@ -5,7 +5,7 @@ import type { Command } from 'commander';
 export function addCheckCommand(program: Command): void {
   program
     .command('check')
-    .description('report every problem in a configuration file')
+    .description('report the problems in a configuration file')
     .argument('<file>', 'a YAML or JSON file')
     .addHelpText('after', '\nExample:\n  weir check weir.yaml')
     .action(check);

@@ -9,13 +9,19 @@ export interface Problem {
   line?: number;
 }
 
-/** Carries every problem found. Its message has one line for each. */
+export const MAX_PROBLEMS = 100;
+const MORE = `there are more problems; only ${MAX_PROBLEMS} are listed at a time`;
+
+/** Carries the problems found, up to MAX_PROBLEMS and a note of any more. Its message has one line for each. */
 export class ConfigError extends Error {
   override readonly name: string = 'ConfigError';
   readonly exitCode: number = 2;
   readonly problems: readonly Problem[];
 
-  constructor(problems: readonly Problem[], options?: ErrorOptions) {
+  constructor(found: readonly Problem[], options?: ErrorOptions) {
+    // The problems may come from another ConfigError, with its note among them.
+    const problems = found.filter(({ message }) => message !== MORE).slice(0, MAX_PROBLEMS);
+    if (problems.length < found.length) problems.push({ file: found[0]!.file, path: [], message: MORE });
     super(problems.map(describe).join('\n'), options);
     this.problems = problems;
   }

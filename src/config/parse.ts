@@ -1,7 +1,7 @@
-// Turns plain data into a checked configuration, or reports everything that is wrong with it.
+// Turns plain data into a checked configuration, or reports what is wrong with it.
 
 import type { z } from 'zod';
-import { ConfigError, type Problem, quote } from './config-error.ts';
+import { ConfigError, MAX_PROBLEMS, type Problem, quote } from './config-error.ts';
 import { crossCheck } from './cross-checks.ts';
 import { type Config, configSchema } from './schema.ts';
 import { suggest } from './spelling.ts';
@@ -19,6 +19,13 @@ const TYPE_NAMES: Record<string, string> = {
 
 /** Throws ConfigError. Parsing the result again gives an equal one. */
 export function parseConfig(input: unknown): Config {
+  const { config, problems } = inspectConfig(input);
+  if (!config) throw new ConfigError(problems);
+  return config;
+}
+
+/** A configuration, or else every bad value in it. Rules that span keys are checked while the list has room. */
+export function inspectConfig(input: unknown): { config?: Config; problems: Problem[] } {
   const problems: Problem[] = [];
   const tidied = tidy(configSchema, input, problems);
   // A failed parse returns no data, but a last check is shown all that could be read.
@@ -26,10 +33,12 @@ export function parseConfig(input: unknown): Config {
   const { error } = configSchema
     .refine((read) => (draft = read), { when: () => isMap(tidied) })
     .safeParse(tidied, { error: explain });
-  problems.push(...(error?.issues ?? []).map(toProblem));
-  if (draft) problems.push(...crossCheck(draft, [...problems]));
-  if (!draft || problems.length > 0) throw new ConfigError(problems);
-  return draft;
+  for (const issue of error?.issues ?? []) problems.push(toProblem(issue));
+  if (draft && problems.length <= MAX_PROBLEMS) {
+    // Each is worked out only when it is asked for, and a suggestion may compare thousands of names.
+    for (const problem of crossCheck(draft, [...problems])) if (problems.push(problem) > MAX_PROBLEMS) break;
+  }
+  return { config: problems.length === 0 ? draft : undefined, problems };
 }
 
 /** Plainer words than zod's own, for schemas that bring none. */

@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { ConfigError, isWithin } from '../../config/config-error.ts';
-import { parseConfig } from '../../config/parse.ts';
+import { inspectConfig } from '../../config/parse.ts';
 import type { Config } from '../../config/schema.ts';
 import { type Leaf, type Path, valueAt, withLeaves } from '../key-paths.ts';
 import { isTunable, schemaAt, sectionOf } from './tunable.ts';
@@ -28,21 +28,17 @@ export function overlay(configured: Config, values: ReadonlyMap<string, unknown>
 
   setAside((path) => (isTunable(path) ? missingName(configured, path) : 'this is not a tunable key'));
   while (leaves.length > 0) {
-    try {
-      return { config: parseConfig(withLeaves(configured, leaves)), dormant };
-    } catch (error) {
-      if (!(error instanceof ConfigError)) throw error;
-      const { problems, message } = error;
-      // A rule that spans several keys may blame one that is not overridden. Then the nearest go, or else all.
-      const blames: ((path: Path) => string | undefined)[] = [
-        (path) => problems.find((problem) => isWithin(problem.path, path))?.message,
-        (path) =>
-          problems.some((problem) => isWithin(problem.path, path.slice(0, -1))) ? message : undefined,
-        (path) => problems.find((problem) => isWithin(path, problem.path))?.message,
-        () => message,
-      ];
-      blames.some(setAside);
-    }
+    const { config, problems } = inspectConfig(withLeaves(configured, leaves));
+    if (config) return { config, dormant };
+    const { message } = new ConfigError(problems);
+    // A rule that spans several keys may blame one that is not overridden. Then the nearest go, or else all.
+    const blames: ((path: Path) => string | undefined)[] = [
+      (path) => problems.find((problem) => isWithin(problem.path, path))?.message,
+      (path) => (problems.some((problem) => isWithin(problem.path, path.slice(0, -1))) ? message : undefined),
+      (path) => problems.find((problem) => isWithin(path, problem.path))?.message,
+      () => message,
+    ];
+    blames.some(setAside);
   }
   return { config: configured, dormant };
 }

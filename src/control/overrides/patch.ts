@@ -1,7 +1,7 @@
 // Reads a JSON merge patch (RFC 7396) of limits, spelled as freely as the configuration file.
 
 import { z } from 'zod';
-import { ConfigError, isWithin, type Problem, quote } from '../../config/config-error.ts';
+import { ConfigError, isWithin, MAX_PROBLEMS, type Problem, quote } from '../../config/config-error.ts';
 import { type Config, configSchema } from '../../config/schema.ts';
 import { fold, suggest } from '../../config/spelling.ts';
 import { isMap, type Schema } from '../../config/tidy.ts';
@@ -11,7 +11,7 @@ import { overlay } from './overlay.ts';
 import { currentValues, type Overrides, type Value } from './overrides.ts';
 import { isTunable, sectionOf } from './tunable.ts';
 
-/** The checked value for each dotted key, or null to drop its override. Throws a ConfigError with every problem. */
+/** The checked value for each dotted key, or null to drop its override. Throws a ConfigError. */
 export function readPatch(
   patch: unknown,
   configured: Config,
@@ -68,6 +68,7 @@ class PatchReader {
     const keys = Object.keys(shape);
     const spellings = new Map<string, string>();
     for (const [written, value] of entriesOf(patch)) {
+      if (this.problems.length > MAX_PROBLEMS) return;
       const key = keys.find((known) => fold(known) === fold(written));
       if (key === undefined) {
         // Another version of Weir may have stored it.
@@ -87,6 +88,7 @@ class PatchReader {
   private readNames({ valueType }: z.ZodRecord, patch: Tree, path: Path): void {
     const names = Object.keys(valueAt(this.configured, path) ?? {});
     for (const [name, value] of entriesOf(patch)) {
+      if (this.problems.length > MAX_PROBLEMS) return;
       const entry = [...path, name];
       if (names.includes(name) || this.overriddenWithin(entry).length > 0) this.read(valueType, value, entry);
       else this.refuse(entry, `unknown name; ${suggest(name, names)}`);
