@@ -62,6 +62,10 @@ export class Control {
     return { count: this.overrideCount, dormant, store: store.kind, scope, local, error: store.error };
   }
 
+  get limitsTag(): string {
+    return this.live.tag;
+  }
+
   /** Makes the stored overrides live, and from then on follows the file and the store. */
   async start(): Promise<void> {
     await this.upkeep.start();

@@ -9,6 +9,7 @@ import { type Base, Layers, type Limits, type OverridesView, viewOf } from './la
 import type { Lifecycle } from './lifecycle.ts';
 import { isShared, NOTHING_STORED, type OverrideStore, type Scope, type Stored } from './overrides/store.ts';
 import { Turns } from './turns.ts';
+import { tagOf, withLocalPart } from './versions.ts';
 
 const POLLER_PATIENCE = 5000;
 
@@ -48,6 +49,13 @@ export class LiveConfig {
 
   get scope(): Scope {
     return this.isFleet ? 'fleet' : 'local';
+  }
+
+  /** In a fleet it goes by what is stored, so that an expiry, which each replica times itself, does not move it. */
+  get tag(): string {
+    const { base, overrides, local } = this.layers;
+    const shared = tagOf(this.version, base.config, this.isFleet ? this.stored.overrides : overrides);
+    return withLocalPart(shared, this.localVersion, local);
   }
 
   limits(): VersionedLimits {

@@ -68,7 +68,7 @@ export class Tuner {
     const { live } = this;
     for (let attempt = 0; attempt < SAVE_ATTEMPTS; attempt++) {
       live.lifecycle.refuseWhileDraining();
-      requireTag(tagOf(live.version), ifVersion);
+      requireTag(live.tag, ifVersion);
       const previous = live.layers;
       const next = previous.with({ overrides: edit(previous.overrides, previous.base.config) });
       if (await this.save(next.overrides)) {
@@ -99,7 +99,7 @@ export class Tuner {
   private async changeReplica(cause: Cause, { ifVersion }: Order, edit: Edit): Promise<Tuned> {
     const { live } = this;
     const { layers } = live;
-    requireTag(tagOf(live.version, live.localVersion), ifVersion);
+    requireTag(live.tag, ifVersion);
     const changes = await live.apply(layers.with({ local: edit(layers.local, layers.beneathLocal) }), cause);
     return { ...live.limits(), scope: 'local', changes };
   }
@@ -116,7 +116,7 @@ export class Tuner {
     lifecycle.refuseWhileDraining();
     await fleet.write(({ revision, overrides }) => {
       lifecycle.refuseWhileDraining();
-      requireTag(tagOf(revision), ifVersion?.map(withoutLocalPart));
+      requireTag(tagOf(revision, live.layers.base.config, overrides), ifVersion?.map(withoutLocalPart));
       return edit(withoutExpired(overrides), live.layers.base.config);
     });
     return live.turns.take(async () => {

@@ -1,18 +1,46 @@
-// The entity tag of the limits: the version, which a fleet shares, then that of a replica's local overrides.
+// The entity tag of the limits: a part that a fleet shares, then one for a replica's local overrides.
+//
+// Each part is a version and a digest. A version alone would not do, since its count starts again with the
+// process, or with a store that is made anew, and then stands for other limits.
 
+import { createHash } from 'node:crypto';
+import type { Config } from '../config/schema.ts';
+import { isMap } from '../config/tidy.ts';
 import { ControlError } from './control-error.ts';
+import type { Overrides } from './overrides/overrides.ts';
+import { tunablesOf } from './overrides/tunable.ts';
 
-export function tagOf(version: number, localVersion: number = 0): string {
-  return localVersion === 0 ? String(version) : `${version}-${localVersion}`;
+/** What is digested never changes, and a console asks every second. */
+const digests = new WeakMap<object, string>();
+
+export function tagOf(version: number, configured: Config, overrides: Overrides): string {
+  return `${version}.${digestOf([digestOf(tunablesOf(configured)), digestOf(overrides)])}`;
+}
+
+export function withLocalPart(tag: string, version: number, overrides: Overrides): string {
+  return version === 0 ? tag : `${tag}-${version}.${digestOf(overrides)}`;
 }
 
 /** A tag from any replica is good for a change to the fleet. */
 export function withoutLocalPart(tag: string): string {
-  return tag.replace(/-\d+$/, '');
+  return tag.replace(/-\d+(\.\w+)?$/, '');
 }
 
+/** A client may also name the versions alone, as it reads them in an answer's body. */
 export function requireTag(current: string, wanted: readonly string[] | undefined): void {
-  if (wanted && !wanted.includes(current)) {
-    throw new ControlError(412, `the limits have changed and are now at version ${current}`);
+  const versions = current.replace(/\.\w+/g, '');
+  if (wanted && !wanted.includes(current) && !wanted.includes(versions)) {
+    throw new ControlError(412, `the limits have changed and are now at version ${versions}`);
   }
+}
+
+/** The order of keys does not count, so that replicas agree. */
+function digestOf(data: object): string {
+  if (!digests.has(data)) {
+    const text = JSON.stringify(data, (_, value) =>
+      isMap(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value,
+    );
+    digests.set(data, createHash('sha256').update(text).digest('hex').slice(0, 12));
+  }
+  return digests.get(data)!;
 }

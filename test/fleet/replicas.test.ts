@@ -80,6 +80,27 @@ test('If-Match holds across replicas, even ones that lag or have local overrides
   expect((await a.patch(threads(8), '', ifMatch)).status).toBe(412);
 });
 
+test('replicas agree on the tag, and it does not outlive a ConfigMap that is made anew', async () => {
+  const earlier = (await a.patch(threads(5), '?ttl=1h')).headers.get('etag')!;
+  const tags = () =>
+    each(async (replica) =>
+      (await replica.call('GET', '/v1/limits')).headers.get('etag')!.split('-')[0].replace(/"$/, ''),
+    );
+  await expect.poll(async () => new Set(await tags()).size).toBe(1);
+  api.put({ metadata: { name: NAME } });
+  expect((await b.patch(threads(6))).body.version).toBe(1);
+  expect((await c.patch(threads(7), '', { 'if-match': earlier })).status).toBe(412);
+});
+
+test("a tag of local overrides does not hold on another process's", async () => {
+  const [first, second] = await Promise.all([startReplica(), startReplica()]);
+  const earlier = { 'if-match': (await first.patch(threads(5), '?scope=local')).headers.get('etag')! };
+  await second.patch(threads(6), '?scope=local');
+  expect((await second.patch(threads(7), '?scope=local', earlier)).status).toBe(412);
+  for (const replica of [first, second]) replica.signal('SIGTERM');
+  await Promise.all([first.exited, second.exited]);
+});
+
 test('If-Match also guards local changes', async () => {
   const ifMatch = { 'if-match': (await a.call('GET', '/v1/limits')).headers.get('etag')! };
   expect((await a.patch(threads(5), '?scope=local', ifMatch)).status).toBe(200);

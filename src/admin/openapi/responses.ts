@@ -22,7 +22,11 @@ const scope = z.enum(SCOPES).describe('Whether a change reaches every replica, o
 const expires = z.record(text, time).describe('When each temporary override ends, by dotted key.');
 
 const limits = z.object({
-  version: z.int().describe('Also the `ETag`, there followed by `local.version` unless that is 0.'),
+  version: z
+    .int()
+    .describe(
+      'Grows when the limits change. It may start again after a restart, so send the `ETag` in `If-Match`.',
+    ),
   scope,
   effective: tree,
   overrides: tree,

@@ -6,7 +6,6 @@ import { duration } from '../../config/quantities.ts';
 import type { Control, VersionedLimits } from '../../control/control.ts';
 import { ControlError } from '../../control/control-error.ts';
 import { SCOPES } from '../../control/overrides/store.ts';
-import { tagOf } from '../../control/versions.ts';
 import { PATCH_TYPES, type Route, route } from '../route.ts';
 
 const scope = z
@@ -16,13 +15,17 @@ const scope = z
 
 const WRITE_ERRORS = {
   409: 'There is no fleet, or other replicas keep writing.',
-  412: '`If-Match` names another version.',
+  412: '`If-Match` names other limits.',
   500: 'The overrides could not be stored, and nothing changed.',
   503: 'The gateway is shutting down, or the ConfigMap cannot be used. Nothing changed.',
   504: 'The change is kept, but a stuck poller has not taken it yet; or the API server did not confirm the write.',
 };
 
 export function limitRoutes(control: Control): Route[] {
+  const tagged = (reply: FastifyReply, limits: VersionedLimits): VersionedLimits => {
+    reply.header('etag', `"${control.limitsTag}"`);
+    return limits;
+  };
   return [
     {
       method: 'GET',
@@ -64,11 +67,6 @@ export function limitRoutes(control: Control): Route[] {
         tagged(reply, await control.reset({ source, ...query, ifVersion: versionsOf(request) })),
     }),
   ];
-}
-
-function tagged(reply: FastifyReply, limits: VersionedLimits): VersionedLimits {
-  reply.header('etag', `"${tagOf(limits.version, limits.local?.version)}"`);
-  return limits;
 }
 
 /** RFC 9110, section 13.1.1. The quotes may be left off, as a shell tends to eat them. */
