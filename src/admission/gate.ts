@@ -1,6 +1,7 @@
 // One poller's side of a shared limit: the ledger counts the permits, the gate knows who waits for them.
 
 import { now } from '../io/clock.ts';
+import { crash } from '../io/crash.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
 import { Doorbells } from './doorbells.ts';
 import { type Bell, Ledger, type Rejection } from './ledger.ts';
@@ -98,7 +99,7 @@ export class Gatekeeper implements Bell, TurnTask {
   constructor(poller: number, doorbells: SharedArrayBuffer) {
     this.poller = poller;
     this.doorbells = new Doorbells(doorbells);
-    void this.doorbells.listen(poller, () => this.ring(poller));
+    this.doorbells.listen(poller, () => this.ring(poller)).catch(crash);
   }
 
   open(ledger: SharedArrayBuffer): Gate {

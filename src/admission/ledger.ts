@@ -237,9 +237,7 @@ export class Ledger {
         rank++;
         continue;
       }
-      this.changeWaiting(poller, rank, -1);
-      this.changePermits(poller, 1);
-      if (++cells[laneOf(poller, rank) + GRANTED]! === 1) this.bell.ring(poller);
+      if (this.decide(poller, rank, GRANTED) === 1) this.bell.ring(poller);
     }
     this.lock.release();
   }
@@ -250,8 +248,7 @@ export class Ledger {
     for (let victim = LOW; victim >= highest; victim--) {
       const poller = this.nextInLine(victim);
       if (poller === NOBODY) continue;
-      this.changeWaiting(poller, victim, -1);
-      this.cells[laneOf(poller, victim) + DISPLACED]!++;
+      this.decide(poller, victim, DISPLACED);
       this.bell.ring(poller);
       return true;
     }
@@ -276,6 +273,24 @@ export class Ledger {
     const { cells } = this;
     const field = cells[lane + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
     return cells[lane + field]! < cells[other + field]!;
+  }
+
+  /**
+   * Returns how many in the lane have this news to collect. A thread is ended only at a call or a loop, so with
+   * neither between the writes, its death cannot leave another poller's account half changed.
+   */
+  private decide(poller: number, rank: number, news: typeof GRANTED | typeof DISPLACED): number {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    const permits = permitsOf(poller);
+    cells[QUEUED]!--;
+    cells[QUEUED_BY_RANK + rank]!--;
+    cells[lane + WAITING]!--;
+    if (news === GRANTED) {
+      cells[BUSY]!++;
+      cells[permits]!++;
+    }
+    return ++cells[lane + news]!;
   }
 
   private changePermits(poller: number, change: number): void {

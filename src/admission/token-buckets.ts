@@ -36,6 +36,10 @@ export class TokenBuckets {
     return Buffer.from(memory).toString('hex', SALT_START, SALT_END);
   }
 
+  static freeIfAbandoned(memory: SharedArrayBuffer): void {
+    new Lock(memory).freeIfAbandoned();
+  }
+
   constructor(memory: SharedArrayBuffer) {
     this.lock = new Lock(memory);
     this.salt = TokenBuckets.saltOf(memory);

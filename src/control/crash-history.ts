@@ -23,6 +23,12 @@ export class CrashHistory {
     return earlier.length === 0 ? 0 : Math.min(MAX_DELAY, FIRST_DELAY * 2 ** (earlier.length - 1));
   }
 
+  /** For a crash whose cause is gone, as the reload that brought it has failed. It is mended at once. */
+  recordHarmless(): number {
+    this.total++;
+    return 0;
+  }
+
   private recent(): number[] {
     return this.times.filter((time) => now() - time < WINDOW);
   }

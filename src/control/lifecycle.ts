@@ -18,6 +18,7 @@ import { type PollerOwner, Pollers } from './pollers.ts';
 import { haveSameLayout, settingsOf, unbound } from './settings.ts';
 import { type Allocation, SharedState } from './shared-state.ts';
 import { StartError } from './start-error.ts';
+import { newUses, TrialImports } from './trial-imports.ts';
 
 const CLOSE_TIMEOUT = 3000;
 
@@ -48,6 +49,7 @@ export class Lifecycle implements PollerOwner {
 
   private readonly output = new LogOutput();
   private readonly closers: (() => Promise<unknown>)[] = [];
+  private readonly trials: TrialImports;
   private readonly loaded: Promise<void>;
   private isStopping = false;
   private requestStop: (options: StopOptions) => void = () => {};
@@ -72,6 +74,7 @@ export class Lifecycle implements PollerOwner {
         this.discovery.rosters.get(upstream)?.onTrouble(key, trouble),
     });
     this.keyring.watch(this.log, () => this.pollers.tell((poller) => poller.tune(this.settings)));
+    this.trials = new TrialImports(count);
     this.loaded = this.loadFirstRoutes();
     this.loaded.catch(() => {}); // openConnectors reports it
     this.stopped = new Promise<StopOptions>((resolve) => {
@@ -82,6 +85,7 @@ export class Lifecycle implements PollerOwner {
   /** Why no traffic should be sent here, if there is a reason. */
   get whyNotReady(): string | undefined {
     if (this.state !== 'running') return this.state;
+    if (this.pollers.isAnyStuck) return 'a poller is stuck';
     if (!this.pollers.isAnyServing) return 'a poller crashed';
     return this.paused.size < Object.keys(this.config.connectors).length ? undefined : 'paused';
   }
@@ -132,10 +136,16 @@ export class Lifecycle implements PollerOwner {
         await this.pollers.each((poller) => poller.tune(settings));
       };
     }
+    const uses = newUses(config, this.config);
+    await this.trials.run(uses);
     const allocation = this.shared.allocate(config);
-    const commitRoutes = await this.pollers.stage((poller) => this.layoutFor(poller, config, allocation));
+    const commitRoutes = await this.pollers.stage(
+      (poller) => this.layoutFor(poller, config, allocation),
+      uses.length > 0,
+    );
+    await this.trials.remember(uses);
     return async () => {
-      this.shared.adopt(allocation);
+      this.shared.adopt(allocation, this.config);
       useCertificates();
       this.configure(config);
       await commitRoutes();
@@ -193,14 +203,16 @@ export class Lifecycle implements PollerOwner {
   }
 
   private async loadFirstRoutes(): Promise<void> {
+    const uses = newUses(this.config);
     const commitRoutes = await this.pollers
-      .stage((poller) => this.layoutFor(poller))
+      .stage((poller) => this.layoutFor(poller), uses.length > 0)
       .catch((error: Error) => {
         throw error instanceof ControlError
           ? new StartError(error.message, error.statusCode === 400 ? 2 : 1)
           : error;
       });
     await commitRoutes();
+    await this.trials.remember(uses);
   }
 
   private async shutDown({ skipDelay }: StopOptions): Promise<StopResult> {
@@ -214,7 +226,7 @@ export class Lifecycle implements PollerOwner {
     );
     this.discovery.stop();
     this.keyring.stop();
-    await this.pollers.terminate();
+    await Promise.all([this.pollers.terminate(), this.trials.stop()]);
     this.shared.shutGates();
     this.state = 'stopped';
     if (wasRunning) this.log.info({ complete }, 'stopped');

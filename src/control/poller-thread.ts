@@ -4,49 +4,61 @@ import { extname } from 'node:path';
 import type { EventLoopUtilization } from 'node:perf_hooks';
 import { Worker } from 'node:worker_threads';
 import { type BirpcReturn, createBirpc } from 'birpc';
-import { now } from '../io/clock.ts';
-import type { Plan, PollerCommands, PollerEvents } from '../poller/protocol.ts';
-import { PollerRow, type Row } from '../telemetry/counters.ts';
+import { watchHolder } from '../admission/lock.ts';
+import type { Plan, PollerCommands, PollerEvents, ThreadEvents } from '../poller/protocol.ts';
+import { toError } from '../telemetry/thrown.ts';
 import { heapLimits } from './heap-limits.ts';
+import { Watchdog } from './watchdog.ts';
 
 const MAIN = new URL(`../poller/main${extname(import.meta.url)}`, import.meta.url);
 /** A worker inherits the process's flags, and under --input-type Node refuses a file as its entry. */
 const ENTRY = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(MAIN)};`)}`);
-/** A poller sweeps many times a second however busy it is. */
-const STUCK_AFTER = 5000;
+/** Outlasts the rest of a shutdown, which takes locks after the pollers have gone. */
+const REMEMBER_EXIT = 60_000;
 const UTILIZATION_WINDOW = 1000;
 
 export class PollerThread {
-  readonly commands: BirpcReturn<PollerCommands, PollerEvents>;
+  readonly commands: BirpcReturn<PollerCommands, PollerEvents & ThreadEvents>;
   /** The share of the last second that its event loop was busy. */
   utilization = 0;
   hasExited = false;
+  /** It has been ended for being stuck. */
+  wasStuck = false;
 
   private readonly worker: Worker;
-  private readonly vitals: Row;
+  private readonly watchdog: Watchdog;
   private isExpectedToExit = false;
   private cause = new Error('the poller exited');
 
   constructor(plan: Plan, pollers: number, events: PollerEvents, onCrash: (error: Error) => void) {
-    this.vitals = plan.memory.vitals;
-    this.vitals[PollerRow.heartbeatAt] = now();
+    this.watchdog = new Watchdog(plan.memory.vitals, (cause) => {
+      this.wasStuck = true;
+      this.crash(cause);
+    });
     this.worker = new Worker(ENTRY, {
       workerData: plan,
       name: `poller-${plan.poller}`,
       resourceLimits: heapLimits(pollers),
     });
-    this.commands = createBirpc<PollerCommands, PollerEvents>(events, {
-      post: (message) => this.worker.postMessage(message),
-      on: (receive) => this.worker.on('message', receive),
-      // A drain takes as long as the shutdown allows, so callers set their own deadlines.
-      timeout: -1,
-    });
+    const unwatch = watchHolder(this.worker.threadId, () => this.hasStopped);
+    const started = (taskId: string | undefined): void => this.watchdog.arm(taskId);
+    this.commands = createBirpc<PollerCommands, PollerEvents & ThreadEvents>(
+      { ...events, started },
+      {
+        post: (message) => this.worker.postMessage(message),
+        on: (receive) => this.worker.on('message', receive),
+        // A drain takes as long as the shutdown allows, so callers set their own deadlines.
+        timeout: -1,
+      },
+    );
     const sampler = this.sampleUtilization();
-    this.worker.on('error', (error: Error) => {
-      this.cause = error;
+    this.worker.on('error', (error: unknown) => {
+      this.cause = toError(error);
     });
     this.worker.on('exit', () => {
       clearInterval(sampler);
+      this.watchdog.stop();
+      setTimeout(unwatch, REMEMBER_EXIT).unref();
       this.hasExited = true;
       this.utilization = 0;
       this.commands.$close(this.cause);
@@ -55,9 +67,15 @@ export class PollerThread {
   }
 
   get isStuck(): boolean {
-    return (
-      !this.isExpectedToExit && !this.hasExited && now() - this.vitals[PollerRow.heartbeatAt]! > STUCK_AFTER
-    );
+    return !this.isExpectedToExit && !this.hasExited && this.watchdog.isStuck;
+  }
+
+  /**
+   * Needs no `exit` event, which cannot come while this thread waits for a lock. Node gives an idle time of -1
+   * from the moment that a worker can run no more code.
+   */
+  private get hasStopped(): boolean {
+    return this.hasExited || this.worker.performance.eventLoopUtilization().idle < 0;
   }
 
   /** Ends a poller that cannot do its work, as if it had crashed. */

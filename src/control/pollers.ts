@@ -7,14 +7,16 @@ import type { Binding } from '../connector/listener.ts';
 import { finishesWithin } from '../io/deadline.ts';
 import { LOAD_TIMEOUT } from '../modules/load.ts';
 import type { Layout, Plan, PollerEvents } from '../poller/protocol.ts';
+import { allocateRows, PollerRow } from '../telemetry/counters.ts';
 import { type BoundAddress, boundAddress, claimPort, type Endpoint, listenError } from './addresses.ts';
 import { ControlError } from './control-error.ts';
 import { CrashHistory } from './crash-history.ts';
+import { PROMPTLY } from './drain.ts';
 import { canSharePorts } from './poller-count.ts';
 import { PollerThread } from './poller-thread.ts';
 import { whileClaiming } from './port-lock.ts';
 
-/** A poller gives up on a module by itself, so this passes only if the poller is blocked. */
+/** A poller gives up on a module by itself, so this passes only if the poller is blocked where it cannot be ended. */
 const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;
 
 /** What the pollers need of the gateway. Plans and layouts are those of the configuration that is live. */
@@ -39,6 +41,11 @@ export class Pollers {
   private readonly serving: Set<PollerThread>;
   private readonly bindings = new Map<string, Binding>();
   private readonly closing = new AbortController();
+  /** The pollers that were ended for being stuck, until their replacements listen. */
+  private readonly stuck = new Set<number>();
+  /** Those that are starting modules which are not live yet. */
+  private readonly trying = new Set<PollerThread['commands']>();
+  private standIn: PollerThread | undefined = undefined;
   /** Replacements that have begun to serve. */
   private joined = 0;
 
@@ -52,6 +59,10 @@ export class Pollers {
 
   get isAnyServing(): boolean {
     return this.serving.size > 0;
+  }
+
+  get isAnyStuck(): boolean {
+    return this.stuck.size > 0 || [...this.serving].some((thread) => thread.isStuck);
   }
 
   /** Leaves out a poller that crashes before it answers: `onCrash` has dealt with that. */
@@ -75,10 +86,18 @@ export class Pollers {
     );
   }
 
-  /** Has every poller load these routes, or rejects with none changed. The result makes them live. */
-  async stage(layoutFor: (poller: number) => Layout): Promise<() => Promise<void>> {
+  /**
+   * Has every poller load these routes, or rejects with none changed. The result makes them live. If they start
+   * users' code, a crash on the way counts as their failure, and they are tried even while no poller serves.
+   */
+  async stage(
+    layoutFor: (poller: number) => Layout,
+    startsModules: boolean = false,
+  ): Promise<() => Promise<void>> {
     const { joined } = this;
-    const preparing = this.each((poller, index) => poller.prepare(layoutFor(index)));
+    const preparing = startsModules
+      ? this.prepareModules(layoutFor)
+      : this.each((poller, index) => poller.prepare(layoutFor(index)));
     const isSettled = await finishesWithin(PREPARE_TIMEOUT, Promise.allSettled([preparing]));
     const failure = isSettled
       ? (await preparing).find(Boolean)
@@ -109,7 +128,27 @@ export class Pollers {
 
   async terminate(): Promise<void> {
     this.stopReplacing();
-    await Promise.all(this.threads.map((thread) => thread.terminate()));
+    await Promise.all([...this.threads, this.standIn].map((thread) => thread?.terminate()));
+  }
+
+  private async prepareModules(layoutFor: (poller: number) => Layout): Promise<(string | undefined)[]> {
+    const prepare = (poller: PollerThread['commands'], index: number): Promise<string | undefined> => {
+      this.trying.add(poller);
+      return poller
+        .prepare(layoutFor(index))
+        .catch((error: Error) => `a poller ended while it loaded the modules: ${error.message}`)
+        .finally(() => this.trying.delete(poller));
+    };
+    if (this.isAnyServing || this.closing.signal.aborted) return this.each(prepare);
+    // To refuse would be wrong, since these may be the routes that end a crash loop.
+    const plan = this.owner.planFor(0);
+    const memory = { ...plan.memory, vitals: allocateRows(PollerRow, 1)[0]! };
+    const standIn = new PollerThread({ ...plan, memory }, this.count, this.events, () => {});
+    this.standIn = standIn;
+    const failure = await prepare(standIn.commands, 0);
+    await finishesWithin(PROMPTLY, standIn.commands.closeModules());
+    await standIn.terminate();
+    return [failure];
   }
 
   private bind(connector: string, { host, port }: Endpoint): Promise<Binding> {
@@ -129,8 +168,8 @@ export class Pollers {
 
   private spawn(index: number): PollerThread {
     const thread = new PollerThread(this.owner.planFor(index), this.count, this.events, (error) => {
-      this.serving.delete(thread);
-      const delay = this.crashes.record();
+      if (this.serving.delete(thread) && thread.wasStuck) this.stuck.add(index);
+      const delay = this.trying.has(thread.commands) ? this.crashes.recordHarmless() : this.crashes.record();
       if (this.owner.onCrash(index, error)) void this.replace(index, delay);
     });
     return thread;
@@ -162,6 +201,7 @@ export class Pollers {
     this.joined++;
     const [results] = await Promise.all([Promise.all(listening), tuning]);
     for (const result of results) if ('message' in result) throw new Error(result.message);
+    this.stuck.delete(index);
     owner.log.info({ poller: index }, 'a poller has been replaced');
   }
 }

@@ -5,6 +5,7 @@ import { Ledger } from '../admission/ledger.ts';
 import { rateLimitKey, TokenBuckets } from '../admission/token-buckets.ts';
 import { mapValues } from '../config/records.ts';
 import type { Config } from '../config/schema.ts';
+import { now } from '../io/clock.ts';
 import { type Books, Governor } from '../overload/governor.ts';
 import type { PollerMemory, Settings } from '../poller/protocol.ts';
 import {
@@ -21,6 +22,17 @@ import type { LogBudget } from '../telemetry/log-budget.ts';
 /** The memory that comes and goes with the configuration. */
 export type Allocation = Pick<SharedState, 'upstreams' | 'routes' | 'rateLimits'>;
 
+/** What a reload removed. Requests that began before it still use this. */
+interface Retired {
+  ledgers: Ledger[];
+  rateLimits: SharedArrayBuffer[];
+  /** By then the last of those requests has passed its valves, and so shows in the ledgers. */
+  reachableUntil: number;
+}
+
+/** Far longer than a poller can take to hear of a reload. */
+const COMMIT_MARGIN = 60_000;
+
 export class SharedState {
   readonly logBudget: LogBudget;
   readonly vitals: Row[];
@@ -34,6 +46,7 @@ export class SharedState {
   private readonly pollers: number;
   private readonly doorbells: SharedArrayBuffer;
   private readonly governor: Governor;
+  private retired: Retired[] = [];
   private isShut = false;
 
   constructor(config: Config, pollers: number, logBudget: LogBudget) {
@@ -45,7 +58,7 @@ export class SharedState {
     this.executor = { ledger: this.newLedger(), rows: allocateRows(ExecutorRow, pollers) };
     this.governor = new Governor(this.executor.ledger);
     this.connectors = mapValues(config.connectors, () => this.newLedger());
-    this.adopt(this.allocate(config));
+    Object.assign(this, this.allocate(config));
   }
 
   /** Makes room for new routes and upstreams, and changes nothing yet. Those that keep their name keep their counters. */
@@ -60,7 +73,18 @@ export class SharedState {
     };
   }
 
-  adopt(allocation: Allocation): void {
+  /** `outgoing` is the configuration that has been live so far. */
+  adopt(allocation: Allocation, outgoing: Config): void {
+    const ledgers = removedFrom(this.upstreams, allocation.upstreams).map(({ ledger }) => ledger);
+    const rateLimits = removedFrom(this.rateLimits, allocation.rateLimits);
+    this.retired = this.retired.filter(isInUse);
+    if (ledgers.length + rateLimits.length > 0) {
+      this.retired.push({
+        ledgers,
+        rateLimits,
+        reachableUntil: now() + COMMIT_MARGIN + longestPassage(outgoing),
+      });
+    }
     Object.assign(this, allocation);
   }
 
@@ -74,11 +98,17 @@ export class SharedState {
     }
   }
 
-  /** Gives back all that a dead poller held. Its counters stay, for its replacement to add to. */
+  /** Gives back all that a dead poller held, locks included. Its counters stay, for its replacement to add to. */
   forfeit(poller: number): void {
     const upstreams = Object.values(this.upstreams);
     for (const ledger of [this.executor, ...upstreams].map((books) => books.ledger)) ledger.forfeit(poller);
     for (const ledger of Object.values(this.connectors)) ledger.forfeit(poller);
+    for (const ledger of this.retired.flatMap(({ ledgers }) => ledgers)) ledger.forfeit(poller);
+    const buckets = [
+      ...Object.values(this.rateLimits),
+      ...this.retired.flatMap(({ rateLimits }) => rateLimits),
+    ];
+    for (const memory of buckets) TokenBuckets.freeIfAbandoned(memory);
     this.executor.rows[poller]![ExecutorRow.streams] = 0;
     for (const { rows } of upstreams) for (const gauge of UPSTREAM_GAUGES) rows[poller]![gauge] = 0;
   }
@@ -120,6 +150,23 @@ function keepOrCreate<Kept>(
   create: () => Kept,
 ): Record<string, Kept> {
   return mapValues(named, (_, name) => (Object.hasOwn(before, name) ? before[name]! : create()));
+}
+
+function removedFrom<Kept>(before: Record<string, Kept>, after: Record<string, Kept>): Kept[] {
+  return Object.entries(before).flatMap(([name, kept]) => (Object.hasOwn(after, name) ? [] : [kept]));
+}
+
+function isInUse({ ledgers, reachableUntil }: Retired): boolean {
+  return now() < reachableUntil || ledgers.some((ledger) => ledger.queued + ledger.read().busy > 0);
+}
+
+/** The longest that a request can spend in the valves of its route. */
+function longestPassage({ routes, valves }: Config): number {
+  const timeIn = (declared: Config['valves']): number =>
+    Object.values(declared).reduce((sum, { timeout }) => sum + timeout, 0);
+  return (
+    timeIn(valves) + Object.values(routes).reduce((most, route) => Math.max(most, timeIn(route.valves)), 0)
+  );
 }
 
 function rateLimitsOf({ routes, valves }: Pick<Config, 'routes' | 'valves'>): Record<string, unknown> {

@@ -14,3 +14,18 @@ export function finishesWithin(milliseconds: number, work: Promise<unknown>): Pr
       .finally(() => clearTimeout(timer));
   });
 }
+
+/** Settles as `work` does, or rejects with the message `overdue` once `milliseconds` have passed. */
+export function within<Result>(
+  milliseconds: number,
+  work: Result,
+  overdue: string,
+): Promise<Awaited<Result>> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(overdue)), Math.min(milliseconds, MAX_TIMER));
+    const follow = async (): Promise<void> => resolve(await work);
+    follow()
+      .catch(reject)
+      .finally(() => clearTimeout(timer));
+  });
+}

@@ -1,6 +1,8 @@
 // Work put off to the end of the event loop's turn, after every ready socket has been read.
 // Writing then, in a batch, wakes each peer less often, and lets a head and its body share a write.
 
+import { crash } from './crash.ts';
+
 export interface TurnTask {
   onTurnEnd(): void;
 }
@@ -12,7 +14,11 @@ export function atTurnEnd(task: TurnTask): void {
 }
 
 function runTasks(): void {
-  // Tasks that are added on the way run in this same pass.
-  for (const task of tasks) task.onTurnEnd();
+  try {
+    // Tasks that are added on the way run in this same pass.
+    for (const task of tasks) task.onTurnEnd();
+  } catch (error) {
+    crash(error);
+  }
   tasks.length = 0;
 }

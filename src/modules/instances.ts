@@ -1,10 +1,16 @@
 // Keeps a poller's handlers and valves alive from one set of routes to the next, and closes each once nothing uses it.
 
 import type { Logger } from 'pino';
+import { finishesWithin } from '../io/deadline.ts';
 
 export interface Closable {
   close?(): unknown;
+  /** Has a `close` that waits for its last requests go ahead without them. */
+  stopWaiting?(): void;
 }
+
+/** At a shutdown, how much of the time for closing may go to waiting for a valve's `after`. */
+const LAST_WAIT = 2000;
 
 interface Entry {
   readonly key: string;
@@ -22,7 +28,7 @@ export interface Claim {
 
 export class Instances {
   private readonly entries = new Map<string, Entry>();
-  private readonly closing = new Set<Promise<unknown>>();
+  private readonly closing = new Map<Entry, Promise<unknown>>();
   private readonly log: Logger;
 
   constructor(log: Logger) {
@@ -55,7 +61,10 @@ export class Instances {
   /** Takes as long as the instances do, so the caller sets the deadline. */
   async closeAll(): Promise<void> {
     for (const entry of this.entries.values()) this.close(entry);
-    await Promise.all(this.closing);
+    const closed = Promise.all(this.closing.values());
+    if (await finishesWithin(LAST_WAIT, closed)) return;
+    for (const { instance } of this.closing.keys()) instance.then((one) => one.stopWaiting?.(), neverStarted);
+    await closed;
   }
 
   private entryFor(key: string, create: () => Promise<Closable>): Entry {
@@ -70,8 +79,8 @@ export class Instances {
     const closed = entry.instance
       .then((instance) => instance.close?.(), neverStarted)
       .catch((error: unknown) => this.log.error({ err: error }, 'a module failed to close'))
-      .finally(() => this.closing.delete(closed));
-    this.closing.add(closed);
+      .finally(() => this.closing.delete(entry));
+    this.closing.set(entry, closed);
   }
 }
 

@@ -1,8 +1,11 @@
 // A poller thread's entry: builds the data plane and takes commands from the main thread.
 
+import { readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
 import { now } from '../io/clock.ts';
+import { crash } from '../io/crash.ts';
 import { PollerRow } from '../telemetry/counters.ts';
 import { LogBatch } from '../telemetry/log-batch.ts';
 import { LogBudget } from '../telemetry/log-budget.ts';
@@ -10,7 +13,7 @@ import { createLogger } from '../telemetry/logger.ts';
 import { startTracing } from '../tracing/switch.ts';
 import { DataPlane } from './data-plane.ts';
 import { Drain } from './drain.ts';
-import type { Plan, PollerCommands, PollerEvents } from './protocol.ts';
+import type { Plan, PollerCommands, PollerEvents, ThreadEvents } from './protocol.ts';
 import { oldestRequests } from './requests.ts';
 
 /** Every timeout is checked by this one timer, so that no request needs its own. */
@@ -54,7 +57,7 @@ const commands: PollerCommands = {
   },
 };
 
-const main = createBirpc<PollerEvents, PollerCommands>(commands, {
+const main = createBirpc<PollerEvents & ThreadEvents, PollerCommands>(commands, {
   post: (message) => parentPort!.postMessage(message),
   on: (receive) => parentPort!.on('message', receive),
 });
@@ -62,8 +65,21 @@ const main = createBirpc<PollerEvents, PollerCommands>(commands, {
 function sweep(): void {
   const time = now();
   plan.memory.vitals[PollerRow.heartbeatAt] = time;
-  dataPlane.sweep(time);
-  logBatch.flush();
+  try {
+    dataPlane.sweep(time);
+    logBatch.flush();
+  } catch (error) {
+    crash(error);
+  }
+}
+
+function taskId(): string | undefined {
+  try {
+    return basename(readlinkSync('/proc/thread-self'));
+  } catch {
+    return undefined;
+  }
 }
 
 setInterval(sweep, SWEEP_INTERVAL);
+main.started.asEvent(taskId());

@@ -72,3 +72,9 @@ export interface PollerEvents {
   writeLog(text: string): void;
   reportTrouble(upstream: string, endpointKey: string, trouble: Trouble): void;
 }
+
+/** What a poller tells the handle on its own thread. */
+export interface ThreadEvents {
+  /** Its heartbeat has begun. On Linux, `taskId` is the kernel's id of the thread. */
+  started(taskId: string | undefined): void;
+}

@@ -41,7 +41,15 @@ function openTerminal(): (lines: string) => string {
   // admin server. It has no public switch for that.
   const { _handle: handle } = process.stdout as { _handle?: { setBlocking?(blocks: boolean): void } };
   handle?.setBlocking?.(false);
-  return terminalFormat(process.stdout.hasColors());
+  const format = terminalFormat(process.stdout.hasColors());
+  return (lines) => {
+    try {
+      return format(lines);
+    } catch {
+      // Users' code may log a `name` or a `time` that cannot be shown as text.
+      return lines;
+    }
+  };
 }
 
 /** A closed pipe is no reason to stop serving. */

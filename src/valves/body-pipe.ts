@@ -6,6 +6,7 @@ import type { BodyFilter } from '../exchange/roles.ts';
 import { Stopwatch } from '../io/clock.ts';
 import type { Fields } from '../message/fields.ts';
 import type { Chunk } from '../message/message.ts';
+import { toError } from '../telemetry/thrown.ts';
 import type { Mount } from './mount.ts';
 
 type Callback = (error?: Error | null) => void;
@@ -97,7 +98,7 @@ function containThrows(stream: Duplex): Duplex {
     try {
       write(chunk, encoding, done);
     } catch (error) {
-      stream.destroy(error instanceof Error ? error : new Error(String(error)));
+      stream.destroy(toError(error));
     }
   };
   return stream;

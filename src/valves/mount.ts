@@ -1,6 +1,7 @@
 // A valve in service. It is not closed while a request still holds it.
 
 import type { Logger } from 'pino';
+import { within } from '../io/deadline.ts';
 import type { Valve } from './valve.ts';
 
 export class Mount {
@@ -30,7 +31,11 @@ export class Mount {
         this.onUnused = resolve;
       });
     }
-    await this.valve.close?.();
+    await within(this.timeout, this.valve.close?.(), `close took longer than ${this.timeout}ms`);
+  }
+
+  stopWaiting(): void {
+    this.onUnused?.();
   }
 
   report(error: unknown, requestId: string): void {

@@ -5,6 +5,8 @@
 
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Interceptor } from '../exchange/roles.ts';
+import { crash } from '../io/crash.ts';
+import { within } from '../io/deadline.ts';
 import type { ResponseHead } from '../message/message.ts';
 import { sendAnswer } from './answer.ts';
 import { BodyPipe } from './body-pipe.ts';
@@ -73,8 +75,14 @@ class Passage implements Interceptor {
       exchange.respondInstead(draft.head);
       return undefined;
     }
-    if (wrapper) exchange.filter = new BodyPipe(exchange, draft.streams, wrapper);
-    return draft.head;
+    if (!wrapper) return draft.head;
+    try {
+      exchange.filter = new BodyPipe(exchange, draft.streams, wrapper);
+      return draft.head;
+    } catch (error) {
+      this.fail(wrapper, error);
+      return undefined;
+    }
   }
 
   onFinish(): void {
@@ -108,8 +116,12 @@ class Passage implements Interceptor {
       if (this.deadline !== deadline) return;
       clearTimeout(deadline);
       this.deadline = undefined;
-      if (exchange.isFinished) this.complete();
-      else if (exchange.status === 0) act();
+      try {
+        if (exchange.isFinished) this.complete();
+        else if (exchange.status === 0) act();
+      } catch (error) {
+        crash(error);
+      }
     };
     const deadline = setTimeout(() => {
       mount.report(new Error(`before took longer than ${mount.timeout}ms`), exchange.id);
@@ -150,19 +162,18 @@ class Passage implements Interceptor {
     for (let index = this.chain.length - 1; index >= 0; index--) {
       const mount = this.chain[index]!;
       const state = this.states[index];
-      let work: unknown;
       try {
-        work = state && mount.valve.after?.(this.request, outcome, state);
+        const work = state && mount.valve.after?.(this.request, outcome, state);
+        if (isPromise(work)) {
+          within(mount.timeout, work, `after took longer than ${mount.timeout}ms`)
+            .catch((error) => mount.report(error, id))
+            .finally(() => mount.release());
+          continue;
+        }
       } catch (error) {
         mount.report(error, id);
       }
-      if (isPromise(work)) {
-        Promise.resolve(work)
-          .catch((error) => mount.report(error, id))
-          .finally(() => mount.release());
-      } else {
-        mount.release();
-      }
+      mount.release();
     }
   }
 }

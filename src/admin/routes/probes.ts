@@ -21,7 +21,7 @@ export function probeRoutes(control: Control): Route[] {
       method: 'GET',
       url: '/readyz',
       id: 'getReadiness',
-      summary: 'Readiness: 503 while starting, stopping, wholly paused or without a poller',
+      summary: 'Readiness: 503 while starting, stopping, wholly paused, without a poller or with a stuck one',
       answer: 'Probe',
       handle: ({ reply }) =>
         lifecycle.whyNotReady ? reply.code(503).send({ status: lifecycle.whyNotReady }) : { status: 'ready' },

@@ -29,7 +29,7 @@ export class ModuleCall implements Responder {
     this.log = log;
   }
 
-  /** Never rejects. */
+  /** Rejects for no fault of the module. */
   async run(application: Application): Promise<void> {
     const { exchange } = this;
     const { signal } = this.cancellation;

@@ -12,6 +12,7 @@ import Fastify, {
 import type { Logger } from 'pino';
 import type { Exchange } from '../../exchange/exchange.ts';
 import { reasonPhrase } from '../../message/reason-phrase.ts';
+import { toError } from '../../telemetry/thrown.ts';
 import type { Answer, Application, Options } from './application.ts';
 import { MemoryConnection } from './memory-connection.ts';
 import type { UserFunction } from './recognise.ts';
@@ -74,13 +75,21 @@ function hideServerErrors(
   request: FastifyRequest,
   reply: FastifyReply,
 ): void {
-  const status = error?.statusCode ?? reply.statusCode;
+  const status = statusOf(error) ?? reply.statusCode;
   if (status >= 400 && status < 500) {
     reply.send(error);
   } else if (status > 500 && status < 600) {
     request.log.error({ err: error }, 'a module failed');
     reply.code(status).send(new Error(reasonPhrase(status)));
   } else {
-    request.raw.socket.destroy(error instanceof Error ? error : new Error(String(error)));
+    request.raw.socket.destroy(toError(error));
+  }
+}
+
+function statusOf(error: FastifyError | undefined): number | undefined {
+  try {
+    return error?.statusCode;
+  } catch {
+    return 500;
   }
 }

@@ -3,6 +3,8 @@
 import type { Logger } from 'pino';
 import type { RouteConfig } from '../../config/schema.ts';
 import type { Handler } from '../../exchange/handler.ts';
+import { crash } from '../../io/crash.ts';
+import { within } from '../../io/deadline.ts';
 import type { Claim } from '../../modules/instances.ts';
 import { loadModule } from '../../modules/load.ts';
 import type { Application } from './application.ts';
@@ -11,6 +13,7 @@ import { startFetch } from './fetch.ts';
 import { recognise } from './recognise.ts';
 
 const DEFAULT_TIMEOUT = 60_000;
+const CLOSE_TIMEOUT = 10_000;
 
 export async function moduleHandler(
   route: string,
@@ -22,11 +25,15 @@ export async function moduleHandler(
   const application = await claim.use({ route, module, moduleType, options }, () =>
     loadModule(module!, log, async (exports): Promise<Application> => {
       const found = recognise(exports, moduleType);
-      if (found.type === 'fetch') return startFetch(found.owner, found.main, options);
+      if (found.type === 'fetch') return withCloseTimeout(await startFetch(found.owner, found.main, options));
       const { startFastify } = await import('./fastify.ts');
-      return startFastify(found.main, options, log);
+      return withCloseTimeout(await startFastify(found.main, options, log));
     }),
   );
   const timeout = moduleTimeout === -1 ? Infinity : moduleTimeout;
-  return { handle: (exchange) => void new ModuleCall(exchange, timeout, log).run(application) };
+  return { handle: (exchange) => void new ModuleCall(exchange, timeout, log).run(application).catch(crash) };
+}
+
+function withCloseTimeout({ serve, close }: Application): Application {
+  return { serve, close: () => within(CLOSE_TIMEOUT, close(), `close took longer than ${CLOSE_TIMEOUT}ms`) };
 }

@@ -4,6 +4,7 @@ import { Duplex, PassThrough } from 'node:stream';
 import type { Exchange } from '../../exchange/exchange.ts';
 import { MessageWriter } from '../../http1/writer.ts';
 import { Field, HOP_BY_HOP } from '../../message/field-kinds.ts';
+import { toError } from '../../telemetry/thrown.ts';
 import { type Answer, SLICE } from './application.ts';
 import { bodyFeed, ownBytes } from './body-feed.ts';
 
@@ -105,7 +106,7 @@ export class MemoryConnection extends Duplex {
     try {
       return this.push(bytes);
     } catch (error) {
-      this.destroy(error as Error);
+      this.destroy(toError(error));
       return true;
     }
   }
