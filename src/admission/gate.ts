@@ -25,6 +25,10 @@ export class Gate {
     return this.ledger.queued;
   }
 
+  get isFull(): boolean {
+    return this.ledger.isFull;
+  }
+
   /** Nobody gets in, however many leave. */
   get isShut(): boolean {
     return this.ledger.limit === 0;

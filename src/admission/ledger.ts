@@ -87,6 +87,10 @@ export class Ledger {
     return this.cells[QUEUED]!;
   }
 
+  get isFull(): boolean {
+    return this.cells[BUSY]! >= this.cells[LIMIT]!;
+  }
+
   /** The queue has stopped emptying, and serves the newest first. */
   get isStanding(): boolean {
     return this.cells[IS_STANDING] === 1;

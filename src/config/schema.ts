@@ -30,6 +30,11 @@ const connector = z.strictObject({
     .describe(
       'Time allowed for a whole request head, a stalled body or write, or a wait in the accept queue.',
     ),
+  minDataRate: size()
+    .prefault('1KB')
+    .describe(
+      "Bytes a second that a client must send or read to keep its place while an upstream's limit is full. 0 asks for none.",
+    ),
   keepAliveTimeout: timeout.prefault('75s').describe('How long a connection may sit idle between requests.'),
   maxKeepAliveRequests: limit.prefault(1000).describe('Requests on one connection before it is closed.'),
   maxConnectionAge: timeout
@@ -171,10 +176,21 @@ const route = z.strictObject({
   methods: oneOrMore(z.array(method).min(1))
     .optional()
     .describe('Methods to match; any, if left out. `GET` implies `HEAD`.'),
-  stripPrefix: z
+  stripPrefix: z.boolean().prefault(false).describe("Remove `path` from the request's path."),
+  forwardPrefix: z
     .boolean()
     .prefault(false)
-    .describe("Remove `path` from the request's path, and put it back in the upstream's redirects."),
+    .describe('Tell the upstream what `stripPrefix` removed, in `X-Forwarded-Prefix`.'),
+  rewriteUrls: z
+    .boolean()
+    .prefault(true)
+    .describe(
+      "In `Location`, `Content-Location`, `Refresh` and `Link`, put a stripped prefix back and remove the target's own address.",
+    ),
+  rewriteCookiePaths: z
+    .boolean()
+    .prefault(false)
+    .describe("Put a stripped prefix back in the `Path` of the upstream's cookies."),
   priority: z
     .enum(['critical', 'normal', 'low'])
     .prefault('normal')
@@ -184,6 +200,12 @@ const route = z.strictObject({
     .optional()
     .describe(
       'True frees the slot at the response head; false holds it to the end. If left out, streams and slow clients free it early.',
+    ),
+  longPoll: z
+    .boolean()
+    .prefault(false)
+    .describe(
+      'The response head may take up to `streamTimeout`, and the request holds no slot while it waits. For long polls and quiet gRPC streams.',
     ),
   upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
   respond: respond.optional().describe('Answer with a fixed response.'),

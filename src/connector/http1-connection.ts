@@ -55,6 +55,7 @@ export class Http1Connection
   private keepAlive = true;
   private endsByClosing = false;
   private hasClientFinished = false;
+  private wasKeptForSignIn = false;
   /** RFC 9112 §9.6: after a GET that asks to close, the client may send nothing. */
   private hasSaidAll = false;
 
@@ -88,6 +89,7 @@ export class Http1Connection
     const { config } = this.owner;
     const stallTimeout = allowance('connectionTimeout', this.configAtStart, config);
     this.exchange?.sweep(time);
+    this.peer.pinnedPools?.sweep(time, config.keepAliveTimeout);
     if (this.linger) {
       this.linger.sweep(time, stallTimeout);
     } else if (this.wire.waitingSince !== 0) {
@@ -189,6 +191,7 @@ export class Http1Connection
   }
 
   writeFin(): void {
+    this.endsByClosing = true;
     this.wire.end();
   }
 
@@ -276,6 +279,7 @@ export class Http1Connection
 
   onClose(): void {
     this.exchange?.abort('client_closed');
+    this.peer.pinnedPools?.close();
     this.owner.onClosed(this);
   }
 
@@ -283,13 +287,16 @@ export class Http1Connection
     const { config, wantsConnectionsBack } = this.owner;
     // The client may now send the rest of its body or not, so the next byte could be either.
     const isBodyInDoubt = !exchange.body.isComplete && (exchange.awaitsContinue || exchange.status >= 300);
-    return (
-      !wantsConnectionsBack &&
-      !isBodyInDoubt &&
-      !exchange.isTunnel &&
-      this.requests < config.maxKeepAliveRequests &&
-      exchange.startedAt - this.openedAt < config.maxConnectionAge * this.ageFactor
-    );
+    if (isBodyInDoubt || exchange.isTunnel) return false;
+    const hasServedEnough =
+      wantsConnectionsBack ||
+      this.requests >= config.maxKeepAliveRequests ||
+      exchange.startedAt - this.openedAt >= config.maxConnectionAge * this.ageFactor;
+    if (!hasServedEnough) return true;
+    // The answer to NTLM's challenge counts only on this connection, so it gets one request more.
+    if (exchange.status !== 401 || !this.peer.pinnedPools || this.wasKeptForSignIn) return false;
+    this.wasKeptForSignIn = true;
+    return true;
   }
 
   /** Answers input that cannot be served, and closes. */

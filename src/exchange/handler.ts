@@ -3,7 +3,7 @@
 import type { Gate } from '../admission/gate.ts';
 import type { Exchange } from './exchange.ts';
 
-/** Hears when a request starts to hold a slot, and when it stops. */
+/** Hears when a request starts to run, and when it leaves the bulkhead. */
 export interface Meter {
   onStart(): void;
   onEnd(exchange: Exchange, time: number): void;

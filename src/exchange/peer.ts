@@ -6,6 +6,7 @@ import { Field, FORWARDED } from '../message/field-kinds.ts';
 import type { Fields } from '../message/fields.ts';
 import type { RequestHead } from '../message/message.ts';
 import type { AddressRanges } from './address-ranges.ts';
+import type { ConnectionState } from './roles.ts';
 
 /** The address of a client that cannot be told (RFC 7239 §6.2). No range includes it. */
 export const UNKNOWN_ADDRESS = 'unknown';
@@ -19,6 +20,8 @@ const DOTTED_WITH_PORT = /^([^.]+\.\d+\.\d+\.\d+):\d{1,5}$/;
 export class Peer {
   readonly address: string;
   readonly scheme: 'http' | 'https';
+  /** Upstream connections on which this client has signed in. */
+  pinnedPools: ConnectionState | undefined = undefined;
   private readonly forwardedLines: string;
 
   constructor(socketAddress: string, scheme: 'http' | 'https') {

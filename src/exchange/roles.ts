@@ -28,6 +28,13 @@ export interface Downstream extends BodySource {
   cut(): void;
 }
 
+/** What a handler keeps for as long as a client's connection lasts. */
+export interface ConnectionState {
+  /** `idleTimeout` is how long the client's connection may sit idle. */
+  sweep(time: number, idleTimeout: number): void;
+  close(): void;
+}
+
 /** A handler's work on one request, if that outlasts the call that starts it. */
 export interface Responder {
   onClientDrain(): void;

@@ -1,5 +1,6 @@
 // One request's way through the executor: when it asks for a slot, how long it waits, and when it
-// gives the slot back. The handler's bulkhead comes first, so that waiting for it costs no slot.
+// gives the slot back. The handler's bulkhead comes first, so that waiting for it costs no slot, and is
+// left last, since the upstream is at work on a request however slow its client is.
 
 import type { Gate } from '../admission/gate.ts';
 import type { Rejection } from '../admission/ledger.ts';
@@ -23,6 +24,8 @@ export interface Work {
   readonly handler: Handler;
   /** True gives the slot back at the response head, false never early. */
   readonly async: boolean | undefined;
+  /** The slot goes back as soon as the request has been passed on. */
+  readonly longPoll: boolean;
   /** Of its priority. */
   readonly rank: number;
 }
@@ -37,6 +40,7 @@ const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
   shutdown: 'shutdown',
 };
 
+/** A `running` request holds a slot, and a `streaming` one has given it back. */
 type Stage = 'receiving' | 'at-bulkhead' | 'at-executor' | 'running' | 'streaming' | 'withdrawn';
 
 export class Job implements Supervisor, Waiter {
@@ -48,6 +52,10 @@ export class Job implements Supervisor, Waiter {
   private place: Place | undefined = undefined;
   private sweptAt: number;
   private waitedOnClient = 0;
+  private holdsPermit = false;
+  /** How far the client has fallen behind minDataRate, in milliseconds, and the bytes counted so far. */
+  private clientLag = 0;
+  private bytesMoved = 0;
 
   constructor(pool: Pool, exchange: Exchange, work: Work) {
     this.pool = pool;
@@ -61,12 +69,14 @@ export class Job implements Supervisor, Waiter {
     const { exchange } = this;
     const { bodyLength } = exchange.request;
     exchange.supervisor = this;
+    exchange.isLongPoll = this.work.longPoll;
     const bodyComesFirst = bodyLength > 0 && bodyLength <= SMALL_BODY && exchange.awaitsRequestBytes;
     if (!bodyComesFirst) this.approachBulkhead(time);
   }
 
   onRequestComplete(): void {
     if (this.stage === 'receiving') this.approachBulkhead(now());
+    else if (this.stage === 'running' && this.work.longPoll) this.goOnAsStream(now());
   }
 
   onAdmitted(): void {
@@ -81,16 +91,17 @@ export class Job implements Supervisor, Waiter {
   }
 
   onResponseHead(): void {
-    if (this.stage === 'running') {
-      if (this.work.async ?? this.exchange.isEndless) this.goOnAsStream(now());
-    } else if (this.stage !== 'streaming') {
+    if (this.stage === 'running' || this.stage === 'streaming') {
+      if (this.exchange.isEndless) this.leaveLimits(now());
+      else if (this.work.async && this.stage === 'running') this.goOnAsStream(now());
+    } else {
       // A refusal may take a while to pass the valves' streams, and the request must not run meanwhile.
       this.withdraw(now());
     }
   }
 
   sweep(time: number): void {
-    if (this.stage === 'running') this.watchClient(time);
+    if (this.holdsPermit) this.watchClient(time);
     else if (
       this.place &&
       time - this.exchange.queuedAt >= allowance('queueTimeout', this.configAtStart, this.pool.config)
@@ -100,9 +111,10 @@ export class Job implements Supervisor, Waiter {
   }
 
   onFinish(time: number): void {
-    if (this.stage === 'running') this.givePermitsBack(time);
+    if (this.stage === 'running') this.pool.slots.leave(time);
     else if (this.stage === 'streaming') this.pool.row[ExecutorRow.streams]!--;
     else this.withdraw(time);
+    if (this.holdsPermit) this.givePermitBack(time);
   }
 
   private approachBulkhead(time: number): void {
@@ -132,33 +144,62 @@ export class Job implements Supervisor, Waiter {
   private run(time: number): void {
     const { exchange } = this;
     this.stage = 'running';
+    this.holdsPermit = true;
     this.sweptAt = time;
     exchange.phase = 'waiting';
     exchange.queueWait = time - exchange.queuedAt;
     observe(this.pool.row, ExecutorRow.queueWait, exchange.queueWait);
     this.work.handler.meter?.onStart();
     this.work.handler.handle(exchange);
+    if (this.work.longPoll && exchange.body.isComplete && !exchange.isFinished) this.onRequestComplete();
   }
 
   /** Samples, at each sweep, whether the client is what holds the request up. */
   private watchClient(time: number): void {
     const { exchange } = this;
-    if (exchange.awaitsClient) this.waitedOnClient += time - this.sweptAt;
+    const waited = exchange.awaitsClient ? time - this.sweptAt : 0;
+    this.waitedOnClient += waited;
     this.sweptAt = time;
-    const isStream = exchange.isEndless || this.waitedOnClient > CLIENT_PATIENCE;
-    if (isStream && this.work.async !== false) this.goOnAsStream(time);
+    if (exchange.isEndless) {
+      this.leaveLimits(time);
+      return;
+    }
+    if (this.waitedOnClient > CLIENT_PATIENCE && this.stage === 'running' && this.work.async !== false)
+      this.goOnAsStream(time);
+    if (this.waitedOnClient > 0) this.enforceDataRate(waited);
+  }
+
+  /** A client that trickles never stalls, and could keep others from the upstream for ever. */
+  private enforceDataRate(waited: number): void {
+    const { exchange } = this;
+    const { minDataRate, connectionTimeout } = exchange.entrance.config;
+    const bytesMoved = exchange.body.received + exchange.bytesSent;
+    const earned = minDataRate === 0 ? Infinity : (1000 * (bytesMoved - this.bytesMoved)) / minDataRate;
+    this.bytesMoved = bytesMoved;
+    this.clientLag = Math.max(0, this.clientLag + waited - earned);
+    if (this.clientLag < connectionTimeout || waited === 0 || !this.work.handler.bulkhead?.isFull) return;
+    if (exchange.status !== 0) exchange.abort('client_stalled');
+    else
+      exchange.refuse('request_timeout', { detail: 'The request body came more slowly than minDataRate.' });
+  }
+
+  /** A tunnel or an endless stream would keep its place for as long as its client liked. */
+  private leaveLimits(time: number): void {
+    if (this.work.async === false) return;
+    if (this.stage === 'running') this.goOnAsStream(time);
+    if (this.holdsPermit) this.givePermitBack(time);
   }
 
   private goOnAsStream(time: number): void {
     this.stage = 'streaming';
     this.pool.row[ExecutorRow.streams]!++;
-    this.givePermitsBack(time);
+    this.pool.slots.leave(time);
   }
 
-  private givePermitsBack(time: number): void {
+  private givePermitBack(time: number): void {
     const { bulkhead, meter } = this.work.handler;
+    this.holdsPermit = false;
     meter?.onEnd(this.exchange, time);
-    this.pool.slots.leave(time);
     bulkhead?.leave(time);
   }
 

@@ -4,7 +4,8 @@ import type { Exchange } from '../exchange/exchange.ts';
 import { GrpcStatus, grpcStatusOfReset } from '../exchange/grpc.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import { UpstreamRow } from '../telemetry/counters.ts';
-import type { Channel, ChannelFailure } from '../upstream/channel.ts';
+import type { Channel, ChannelFailure, Pool } from '../upstream/channel.ts';
+import { PinnedPools } from '../upstream/pinned-pools.ts';
 import type { Target } from '../upstream/target.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 
@@ -22,14 +23,23 @@ const TURNED_AWAY = new Set<Refusal>([
 export class Attempts {
   target: Target;
   private readonly upstream: Upstream;
+  private readonly exchange: Exchange;
+  private readonly pinned: PinnedPools | undefined;
   private failed: Target[] | undefined = undefined;
 
-  constructor(upstream: Upstream) {
+  constructor(upstream: Upstream, exchange: Exchange) {
     this.upstream = upstream;
-    this.target = upstream.pickTarget();
+    this.exchange = exchange;
+    this.pinned = PinnedPools.of(exchange);
+    this.target = this.pinned?.targetOf(upstream, exchange) ?? upstream.pickTarget();
     this.target.inFlight++;
     upstream.row[UpstreamRow.inFlight]!++;
     upstream.retryBudget.onRequest(upstream.config.retries.budget);
+  }
+
+  /** The connections that this request may use to reach the present target. */
+  pool(): Pool {
+    return this.pinned?.poolFor(this.upstream, this.target, this.exchange) ?? this.target.pool;
   }
 
   onStatus(status: number): void {
@@ -43,9 +53,9 @@ export class Attempts {
   }
 
   /** The channel for the next attempt, if there is to be one. */
-  afterFailure(exchange: Exchange, failure: ChannelFailure): Channel | undefined {
+  afterFailure(failure: ChannelFailure): Channel | undefined {
+    const { upstream, target, exchange } = this;
     const { request, body, status } = exchange;
-    const { upstream, target } = this;
     const { reason, wasSent, wasStale } = failure;
     // Neither is the target's fault, and another target would fare no better.
     if (reason === 'malformed_request' || reason === 'out_of_descriptors') return undefined;
@@ -53,10 +63,10 @@ export class Attempts {
     const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     // A slow answer has used up the client's time, and is likely to be as slow elsewhere.
     if (!isSafe || reason === 'upstream_timeout') return undefined;
+    if (!wasStale && !this.tryAnotherTarget(reason)) return undefined;
+    upstream.row[UpstreamRow.retries]!++;
     // What `connect` gives is never stale, so this happens at most once for a target.
-    const channel = wasStale ? target.pool.connect() : this.moveOn(reason)?.pool.acquire();
-    if (channel) upstream.row[UpstreamRow.retries]!++;
-    return channel;
+    return wasStale ? this.pool().connect() : this.pool().acquire();
   }
 
   finish(): void {
@@ -69,16 +79,16 @@ export class Attempts {
     else this.target.failuresInARow = 0;
   }
 
-  private moveOn(reason: Refusal): Target | undefined {
+  private tryAnotherTarget(reason: Refusal): boolean {
     const { upstream } = this;
     this.failed = [...(this.failed ?? []), this.target];
-    if (this.failed.length > upstream.config.retries.max) return undefined;
+    if (this.failed.length > upstream.config.retries.max) return false;
     const next = upstream.pickAnother(this.failed);
-    if (!next || !(TURNED_AWAY.has(reason) || upstream.retryBudget.trySpend())) return undefined;
+    if (!next || !(TURNED_AWAY.has(reason) || upstream.retryBudget.trySpend())) return false;
     this.target.inFlight--;
     this.target = next;
     next.inFlight++;
-    return next;
+    return true;
   }
 }
 

@@ -1,6 +1,6 @@
 // Forwards a request to an upstream and relays the answer, with back-pressure both ways.
 
-import type { UpstreamConfig } from '../config/schema.ts';
+import type { RouteConfig, UpstreamConfig } from '../config/schema.ts';
 import { allowance } from '../exchange/allowance.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { grpcStatusIn, grpcStatusOfReset } from '../exchange/grpc.ts';
@@ -17,7 +17,7 @@ import type { Channel, ChannelFailure, ChannelListener } from '../upstream/chann
 import { deadlineOf, setTimeLeft } from '../upstream/grpc-deadline.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Attempts } from './attempts.ts';
-import { publicLocation } from './location.ts';
+import { rewriteCookiePaths, rewriteUrls } from './public-urls.ts';
 
 /** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
 const CONTINUE_AFTER = 1000;
@@ -25,12 +25,20 @@ const CONTINUE_AFTER = 1000;
 const METHODS_WITH_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
 const WEBSOCKET = /\bwebsocket\b/i;
 
-export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handler {
+interface ProxiedRoute extends Pick<RouteConfig, 'forwardPrefix' | 'rewriteUrls' | 'rewriteCookiePaths'> {
+  /** What stripPrefix takes from the path, as a URL spells it, or ''. */
+  prefix: string;
+}
+
+export function proxyHandler(upstream: Upstream, config: RouteConfig): Handler {
+  const { stripPrefix, path, forwardPrefix, rewriteUrls, rewriteCookiePaths } = config;
+  const prefix = stripPrefix ? path.replace(/\/+$/, '').replace(/[^!-~]+/g, encodeURI) : '';
+  const route = { prefix, forwardPrefix, rewriteUrls, rewriteCookiePaths };
   return {
     bulkhead: upstream.bulkhead,
     meter: new LoadMeter(upstream.row),
     handle(exchange: Exchange): void {
-      new ProxyCall(exchange, upstream, strippedPrefix).start();
+      new ProxyCall(exchange, upstream, route).start();
     },
   };
 }
@@ -38,20 +46,20 @@ export function proxyHandler(upstream: Upstream, strippedPrefix: string): Handle
 class ProxyCall implements Responder, ChannelListener, BodySink {
   private readonly exchange: Exchange;
   private readonly upstream: Upstream;
-  private readonly strippedPrefix: string;
+  private readonly route: ProxiedRoute;
   private readonly configAtStart: UpstreamConfig;
   private readonly silence = new Stopwatch();
   private readonly attempts: Attempts;
   private channel: Channel;
   private deadline = Infinity;
 
-  constructor(exchange: Exchange, upstream: Upstream, strippedPrefix: string) {
+  constructor(exchange: Exchange, upstream: Upstream, route: ProxiedRoute) {
     this.exchange = exchange;
     this.upstream = upstream;
-    this.strippedPrefix = strippedPrefix;
+    this.route = route;
     this.configAtStart = upstream.config;
-    this.attempts = new Attempts(upstream);
-    this.channel = this.attempts.target.pool.acquire();
+    this.attempts = new Attempts(upstream, exchange);
+    this.channel = this.attempts.pool().acquire();
   }
 
   start(): void {
@@ -60,6 +68,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (this.configAtStart.protocol === 'http2') this.prepareForHttp2();
     else if (exchange.request.version === '2') this.makeRoomForTrailers();
     if (exchange.request.method !== 'GET') this.declareEmptyBody();
+    if (this.route.forwardPrefix && this.route.prefix !== '') this.forwardPrefix();
     if (!exchange.isFinished) this.send();
   }
 
@@ -77,6 +86,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   onInterim(head: ResponseHead): void {
+    this.rewriteResponse(head);
     this.exchange.sendInterim(head);
   }
 
@@ -87,7 +97,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (!exchange.isGrpc || head.status !== 200) this.attempts.onStatus(head.status);
     if (exchange.body.keepsCopy) exchange.body.forget();
     exchange.trace?.onAttemptHead(head.status);
-    if (head.fields.hasKind(Field.Location)) this.rewriteLocation(head.fields);
+    this.rewriteResponse(head);
     exchange.sendHead(head);
     if (exchange.isTunnel) exchange.body.pipeTo(this);
   }
@@ -114,7 +124,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     exchange.trace?.onAttemptFailure(failure.reason);
     // A server resets a call whose deadline has passed, and is not failing by that.
     if (this.endIfOverdue(now())) return;
-    const next = this.attempts.afterFailure(exchange, failure);
+    const next = this.attempts.afterFailure(failure);
     if (!next) {
       exchange.failureDetail = failure.detail;
       if (exchange.isGrpc && failure.resetCode !== undefined)
@@ -226,13 +236,26 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.channel.start(exchange.request, exchange.entrance.config.maxHeaderSize, this);
   }
 
-  private rewriteLocation(fields: Fields): void {
-    const location = fields.ofKind(Field.Location)!;
-    const rewritten = publicLocation(location, {
-      prefix: this.strippedPrefix,
-      publicAuthority: this.exchange.request.authority,
+  /** Adds to what a trusted proxy has stripped already. Anybody else's claim is gone by now. */
+  private forwardPrefix(): void {
+    const { fields } = this.exchange.request;
+    const earlier = fields.get('x-forwarded-prefix') ?? '';
+    fields.set(
+      'X-Forwarded-Prefix',
+      (earlier.endsWith('/') ? earlier.slice(0, -1) : earlier) + this.route.prefix,
+    );
+  }
+
+  private rewriteResponse({ fields }: ResponseHead): void {
+    const { route } = this;
+    if (route.rewriteCookiePaths && route.prefix !== '') rewriteCookiePaths(fields, route.prefix);
+    if (!fields.hasKind(Field.Location | Field.OtherUrl) || !route.rewriteUrls) return;
+    const { authority, target } = this.exchange.request;
+    rewriteUrls(fields, {
+      prefix: route.prefix,
+      publicAuthority: authority,
       targetAuthority: this.attempts.target.authority,
+      forwardedTarget: target,
     });
-    if (rewritten !== location) fields.set('Location', rewritten);
   }
 }

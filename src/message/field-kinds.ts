@@ -20,6 +20,9 @@ export const Field = {
   OtherForwarded: 1 << 16,
   TraceParent: 1 << 17,
   TraceState: 1 << 18,
+  Authorization: 1 << 19,
+  /** Carries a URL, as Location does. */
+  OtherUrl: 1 << 20,
 } as const;
 
 /** RFC 9110 §7.6.1: these describe one connection and are never forwarded. */
@@ -45,6 +48,10 @@ const KINDS: Record<string, number> = {
   'content-type': Field.ContentType,
   date: Field.Date,
   location: Field.Location,
+  'content-location': Field.OtherUrl,
+  refresh: Field.OtherUrl,
+  link: Field.OtherUrl,
+  authorization: Field.Authorization,
   'x-request-id': Field.RequestId,
   'x-forwarded-for': Field.ForwardedFor,
   'x-forwarded-proto': Field.ForwardedProto,

@@ -36,6 +36,7 @@ export async function prepareRoute(name: string, context: RouteContext): Promise
     valves,
     handler: module ?? buildHandler(config, upstreams),
     async: config.async,
+    longPoll: config.longPoll,
     rank: PRIORITIES.indexOf(config.priority),
     strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
   });
@@ -49,6 +50,5 @@ async function prepareModule(route: string, config: RouteConfig, context: RouteC
 function buildHandler(config: RouteConfig, upstreams: Map<string, Upstream>): Handler {
   if (config.respond) return respondHandler(config.respond);
   if (config.redirect) return redirectHandler(config.redirect);
-  const prefix = config.stripPrefix ? config.path.replace(/\/+$/, '').replace(/[^!-~]+/g, encodeURI) : '';
-  return proxyHandler(upstreams.get(config.upstream!)!, prefix);
+  return proxyHandler(upstreams.get(config.upstream!)!, config);
 }

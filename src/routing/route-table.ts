@@ -14,6 +14,7 @@ export interface Route extends RouteLabel {
   readonly valves: Chain | undefined;
   readonly handler: Handler;
   readonly async: boolean | undefined;
+  readonly longPoll: boolean;
   readonly rank: number;
   /** How many leading path segments the handler does not see. */
   readonly strippedSegments: number;

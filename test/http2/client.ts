@@ -41,31 +41,41 @@ export const END = 1;
 const END_HEADERS = 4;
 const GET = { ':method': 'GET', ':scheme': 'http', ':authority': 'example.test', ':path': '/' };
 
+export function frameOf(type: number, flags: number, id: number, payload: Buffer = Buffer.alloc(0)) {
+  const head = Buffer.from([0, 0, 0, type, flags, 0, 0, 0, 0]);
+  head.writeUIntBE(payload.length, 0, 3);
+  head.writeUInt32BE(id, 5);
+  return Buffer.concat([head, payload]);
+}
+
+/** Each field is an HPACK literal (RFC 7541 §6.2.2), so a name or value has at most 126 bytes. */
+export function literalBlock(fields: Record<string, string>) {
+  const literal = (text: string) => String.fromCharCode(text.length) + text;
+  const block = Object.entries(fields).map((field) => `\0${field.map(literal).join('')}`);
+  return Buffer.from(block.join(''), 'latin1');
+}
+
+/** Calls `listener` with each frame that comes after the first `prefaceLength` bytes. */
+export function onFrames(socket, listener, prefaceLength = 0) {
+  let unread = Buffer.alloc(0);
+  let start = prefaceLength;
+  socket.on('data', (bytes: Buffer) => {
+    unread = Buffer.concat([unread, bytes]);
+    while (unread.length >= start + 9 && unread.length >= start + 9 + unread.readUIntBE(start, 3)) {
+      const frame = unread.subarray(start, start + 9 + unread.readUIntBE(start, 3));
+      listener({ type: frame[3], flags: frame[4], id: frame.readUInt32BE(5), payload: frame.subarray(9) });
+      unread = unread.subarray(start + frame.length);
+      start = 0;
+    }
+  });
+}
+
 export async function openRaw({ host, port }: Address) {
   const socket = connectTcp({ host, port, noDelay: true }).on('error', () => {});
   cleanUp(() => socket.destroy());
   const frames: { type: number; flags: number; id: number; payload: Buffer }[] = [];
-  let unread = Buffer.alloc(0);
-  socket.on('data', (bytes: Buffer) => {
-    unread = Buffer.concat([unread, bytes]);
-    while (unread.length >= 9 && unread.length >= 9 + unread.readUIntBE(0, 3)) {
-      const end = 9 + unread.readUIntBE(0, 3);
-      frames.push({
-        type: unread[3],
-        flags: unread[4],
-        id: unread.readUInt32BE(5),
-        payload: unread.subarray(9, end),
-      });
-      unread = unread.subarray(end);
-    }
-  });
-
-  function send(type: number, flags: number, id: number, payload: Buffer = Buffer.alloc(0)) {
-    const head = Buffer.from([0, 0, 0, type, flags, 0, 0, 0, 0]);
-    head.writeUIntBE(payload.length, 0, 3);
-    head.writeUInt32BE(id, 5);
-    socket.write(Buffer.concat([head, payload]));
-  }
+  onFrames(socket, (frame) => frames.push(frame));
+  const send = (...frame: Parameters<typeof frameOf>) => void socket.write(frameOf(...frame));
   const all = (type: number, id = 0) => frames.filter((frame) => frame.type === type && frame.id === id);
 
   await once(socket, 'connect');
@@ -75,11 +85,8 @@ export async function openRaw({ host, port }: Address) {
     socket,
     send,
     all,
-    /** Each field is an HPACK literal (RFC 7541 §6.2.2), so a name or value has at most 126 bytes. */
     request(id: number, fields: Record<string, string> = {}, flags = END) {
-      const literal = (text: string) => String.fromCharCode(text.length) + text;
-      const block = Object.entries({ ...GET, ...fields }).map((field) => `\0${field.map(literal).join('')}`);
-      send(Frame.headers, flags | END_HEADERS, id, Buffer.from(block.join(''), 'latin1'));
+      send(Frame.headers, flags | END_HEADERS, id, literalBlock({ ...GET, ...fields }));
     },
     reset: (id: number, code = 8) => send(Frame.reset, 0, id, Buffer.from([0, 0, 0, code])),
     frame: (type: number, id = 0, index = 0) =>

@@ -1,12 +1,17 @@
 // WebSockets and other upgrades.
 
 import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
 import { expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { proxyTo } from '../support/config.ts';
 import { startTestGateway } from '../support/gateway.ts';
-import { head, ok, request } from '../support/http-text.ts';
+import { head, ok, request, upload } from '../support/http-text.ts';
+import { listen } from '../support/listen.ts';
 import { startUpstream } from '../support/upstream.ts';
+import { connect } from '../support/wire.ts';
+import * as tls from '../tls/rig.ts';
 import { patterned } from './bodies.ts';
 import { shareRig } from './rig.ts';
 
@@ -82,6 +87,62 @@ test('after a half-close by the client the upstream can still send, and its clos
   server.write('reply').halfClose();
   expect(await client.readToClose()).toBe('reply');
   await expect.poll(() => gateway.status().executor.streams).toBe(0);
+});
+
+test('a half-closed tunnel outlives the second that a half-closed request gets', async () => {
+  const { client, server } = await openTunnel();
+  client.halfClose();
+  await server.readToClose();
+  const plain = await forward();
+  plain.client.halfClose();
+  await plain.server.readToClose();
+  server.write('late').halfClose();
+  expect(await client.readToClose()).toBe('late');
+});
+
+test.each(['plain', 'TLS'])('after a half-close by a %s upstream the client can still send', async (kind) => {
+  const [heard, hear] = [[], (socket) => socket.on('data', (bytes) => heard.push(bytes))];
+  let hasEnded = false;
+  function onConnection(socket) {
+    socket.once('data', () => hear(socket).end(`${SWITCHING}bye`)).on('end', () => (hasEnded = true));
+  }
+  const options = { allowHalfOpen: true, ...tls.server.pem };
+  const { url } = await listen((kind === 'TLS' ? createTlsServer : createServer)(options, onConnection));
+  const secure = { targets: [url.replace('http', 'https')], tls: { caFile: tls.authority.caFile } };
+  const own = await startTestGateway(proxyTo({ url }, kind === 'TLS' ? secure : {}));
+
+  const client = (await connect(own, { allowHalfOpen: true })).write(HANDSHAKE);
+  await client.readHead();
+  expect(await client.readToClose()).toBe('bye');
+  const bytes = patterned(2_000_000);
+  client.write(bytes).halfClose();
+  await expect.poll(() => hasEnded).toBe(true);
+  expect(Buffer.concat(heard).toString('latin1')).toBe(bytes);
+  await expect.poll(() => own.status().executor.streams).toBe(0);
+});
+
+test('a client that sends on after the upstream has gone altogether is closed', async () => {
+  const { client, server } = await roundTrip(
+    HANDSHAKE,
+    SWITCHING,
+    await connect(gateway, { allowHalfOpen: true }),
+  );
+  server.socket.destroy();
+  await client.readToClose();
+  await expect.poll(() => client.write('x').error).toBeDefined();
+  await expect.poll(() => gateway.status().executor.streams).toBe(0);
+});
+
+test('a POST with a body can upgrade, as docker exec does', async () => {
+  const offer = ['Connection: Upgrade', 'Upgrade: tcp'];
+  const { client, server, seen, answer } = await roundTrip(
+    `${upload('POST /exec', '{"Tty":true}', ...offer)}early`,
+    head('HTTP/1.1 101 UPGRADED', ...offer),
+  );
+  expect([seen.header('upgrade'), seen.body, answer.status]).toEqual(['tcp', '{"Tty":true}', 101]);
+  expect(await server.readThrough('early')).toBe('early');
+  server.write('output');
+  expect(await client.readThrough('output')).toBe('output');
 });
 
 test('a close by the upstream delivers its last bytes first', async () => {

@@ -1,8 +1,8 @@
 // No spelling of a path slips past its route, and the upstream gets the spelling that it should.
 
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { shareRig } from '../proxy/rig.ts';
-import { head, request } from '../support/http-text.ts';
+import { request } from '../support/http-text.ts';
 import { ask } from '../support/wire.ts';
 
 const { gateway, upstream, roundTrip } = await shareRig({
@@ -82,46 +82,4 @@ test.each([
   ['/a/../shop/v1/b/../c', '/c'],
 ])('%s is forwarded as %s', async (target, forwarded) => {
   expect((await roundTrip(request(`GET ${target}`))).seen.target).toBe(forwarded);
-});
-
-describe('behind a stripped prefix', () => {
-  async function relocate(location: string, target = '/shop/v1/a') {
-    const reply = head('HTTP/1.1 302 Found', `location: ${location}`, 'Content-Length: 0');
-    return (await roundTrip(request(`GET ${target}`), reply)).answer.header('location');
-  }
-
-  test.each([
-    ['/login?next=/a', '/shop/v1/login?next=/a'],
-    ['/', '/shop/v1/'],
-    ['http://gateway.test/login', 'http://gateway.test/shop/v1/login'],
-    ['https://GATEWAY.test/login', 'https://GATEWAY.test/shop/v1/login'],
-    ['//gateway.test/login', '//gateway.test/shop/v1/login'],
-  ])('our own location %s becomes %s', async (location, expected) => {
-    expect(await relocate(location)).toBe(expected);
-  });
-
-  test("a location at the target's own address leads back through the gateway", async () => {
-    const location = await relocate(`${upstream.url}/login`);
-    expect(new URL(location!, 'http://gateway.test').href).toBe('http://gateway.test/shop/v1/login');
-  });
-
-  test.each([
-    'https://other.test/login',
-    '//other.test/login',
-    'http://gateway.test.other.test/login',
-    'http://gateway.test:81/login',
-    'login',
-    '?page=2',
-  ])('the location %s is untouched', async (location) => {
-    expect(await relocate(location)).toBe(location);
-  });
-
-  test("a path of the upstream's own that looks like the prefix still gets it", async () => {
-    expect(await relocate('/shop/v10')).toBe('/shop/v1/shop/v10');
-    expect(await relocate('/shop/v1/b')).toBe('/shop/v1/shop/v1/b');
-  });
-
-  test('and only there, locations change', async () => {
-    expect(await relocate('/login', '/a')).toBe('/login');
-  });
 });

@@ -1,9 +1,11 @@
+import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { terminalFormat } from '../../src/telemetry/terminal.ts';
 import { spawnGateway } from '../support/cli.ts';
 import { proxyTo } from '../support/config.ts';
 import { request } from '../support/http-text.ts';
+import { listen } from '../support/listen.ts';
 import { readMetric } from '../support/metrics.ts';
 import { until } from '../support/until.ts';
 import { startHoldingUpstream } from '../support/upstream.ts';
@@ -126,3 +128,22 @@ test('a terminal gets one readable line for each entry, with control characters 
     '',
   ]);
 });
+
+test.each([
+  ['http1', 'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\n', /Content-Length/],
+  ['http1', 'SSH-2.0-OpenSSH\r\n', /status line/],
+  ['http2', 'HTTP/1.1 400 Bad Request\r\n\r\n', /HTTP\/2/],
+])(
+  'the log, and not the client, hears what was wrong with an %s answer of %j',
+  async (protocol, reply, detail) => {
+    const broken = await listen(
+      createServer((socket) => socket.on('error', () => {}).once('data', () => socket.write(reply))),
+    );
+    const own = await spawnGateway(proxyTo(broken, { protocol }));
+    expect((await ask(own, request())).body).not.toMatch(detail);
+    expect(await own.waitForLog('request')).toMatchObject({
+      reason: 'upstream_malformed',
+      detail: expect.stringMatching(detail),
+    });
+  },
+);

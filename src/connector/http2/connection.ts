@@ -55,6 +55,7 @@ export class Http2Connection implements Connection {
     socket.on('end', () => this.abandon());
     socket.on('close', () => {
       this.abandon();
+      peer.pinnedPools?.close();
       owner.onClosed(this);
     });
   }
@@ -74,6 +75,7 @@ export class Http2Connection implements Connection {
   sweep(time: number): void {
     const { config } = this.owner;
     for (const stream of this.streams) stream.sweep(time);
+    this.peer.pinnedPools?.sweep(time, config.keepAliveTimeout);
     this.transport.sweep(time, config.connectionTimeout);
     if (this.transport.isStalled(time, config.connectionTimeout)) {
       for (const exchange of this.exchanges()) exchange.abort('client_stalled');

@@ -51,14 +51,12 @@ export class Session {
     this.pool = pool;
     this.streamLimit = pool.streamLimit;
     this.socket = pool.dialer.dial('h2');
-    this.socket.on('error', (error) => this.onLost(connectFailure(error), error.message));
+    this.socket.on('error', (error) => this.onError(error));
     connectHttp2(this.socket, (connection) => {
       this.connection = connection
         .on('remoteSettings', ({ maxConcurrentStreams }) => this.onSettings(maxConcurrentStreams!))
         .on('goaway', (_code, lastStreamId) => this.onGoaway(lastStreamId))
-        .on('error', ({ message }: Error) =>
-          this.onLost('upstream_malformed', `The target does not speak HTTP/2: ${message}`),
-        )
+        .on('error', (error) => this.onError(error))
         .on('close', () => this.onLost('upstream_closed'));
     });
   }
@@ -133,6 +131,12 @@ export class Session {
   private onGoaway(lastStreamId: number): void {
     this.lastStreamId = lastStreamId;
     this.drain();
+  }
+
+  /** Node passes a session's errors on to its socket, and the other way round. */
+  private onError(error: NodeJS.ErrnoException): void {
+    if (!error.code?.startsWith('ERR_HTTP2_')) this.onLost(connectFailure(error), error.message);
+    else this.onLost('upstream_malformed', `The target does not speak valid HTTP/2: ${error.message}`);
   }
 
   /** Requests that have a stream learn of the loss from it, after whatever it still holds. */
