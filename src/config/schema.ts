@@ -172,7 +172,7 @@ const route = z.strictObject({
     ),
   path: pathPrefix
     .prefault('/')
-    .describe('A prefix of whole segments: `/api` matches `/api/users` but not `/apis`.'),
+    .describe('A prefix of whole segments: `/api` matches `/api/users` but not `/apis`. Case matters.'),
   methods: oneOrMore(z.array(method).min(1))
     .optional()
     .describe('Methods to match; any, if left out. `GET` implies `HEAD`.'),

@@ -72,6 +72,8 @@ export const ENFORCED: Record<string, number[]> = {
     /maxHeaderListSize = Math\.min\((\d+) \* maxHeaderSize \+ (.+), (.+) - 1\)/,
   ),
   "HTTP/2 input after the connection's end": [constant('connector/http2/transport.ts', 'MAX_LATE_BYTES')],
+  'Sign-ins that one client connection keeps upstream': [constant('upstream/pinned-pools.ts', 'MAX_PINS')],
+  'Keys tried for a token': [constant('valves/jwt.ts', 'MAX_KEYS_TRIED')],
   'Clients that one rate limit remembers': [
     constant('admission/token-buckets.ts', 'SETS') * constant('admission/token-buckets.ts', 'WAYS'),
   ],
@@ -114,6 +116,8 @@ export const ENFORCED: Record<string, number[]> = {
     constant('import/spring/condition.ts', 'MAX_TOKENS'),
     constant('import/placeholders.ts', 'MAX_PLACEHOLDERS'),
     constant('import/placeholders.ts', 'MAX_LENGTH'),
+    constant('import/placeholders.ts', 'MAX_ENTRIES'),
+    constant('import/spring/load.ts', 'MAX_FILES'),
   ],
   'An answer that the command line reads': [
     constant('cli/remote/admin-client.ts', 'MAX_ANSWER_BYTES'),
