@@ -204,6 +204,22 @@ describe('a slow look-up', () => {
     await expect.poll(inFlightOf(gateway)).toBe(0);
   });
 
+  test('leaves the connection of a sign-in that waited for it with its own client', async () => {
+    const { dns, a, gateway } = await startBehind([NAME], { [NAME]: 'held' });
+    a.behave = ({ headers, socket }, response) => {
+      socket.user ??= headers.authorization;
+      response.end(socket.user ?? 'nobody');
+    };
+    const client = await send(gateway, 'GET / HTTP/1.1\r\nHost: a\r\nAuthorization: NTLM ann\r\n\r\n');
+    await expect.poll(inFlightOf(gateway)).toBe(1);
+    dns.release(NAME, [A]);
+    expect((await client.readMessage()).body).toBe('NTLM ann');
+    expect(await answers(gateway, 1)).toEqual(['nobody']);
+    expect((await client.write(request()).readMessage()).body).toBe('NTLM ann');
+    delete dns.zone[NAME];
+    await expect.poll(connectionsOf(a.server), { timeout: 3000 }).toBe(0);
+  });
+
   test('delays no other name', async () => {
     const slow = Array.from({ length: 8 }, (_, index) => `slow${index}.test`);
     const zone = { ...Object.fromEntries(slow.map((name) => [name, 'held'])), [NAME]: [A] };
