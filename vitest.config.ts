@@ -15,7 +15,13 @@ export default defineConfig({
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/console/**', 'test/interop/**', 'test/package/**', 'test/deploy/**'],
+          exclude: [
+            'test/console/**',
+            'test/interop/**',
+            'test/package/**',
+            'test/deploy/**',
+            'test/cluster/**',
+          ],
         },
       },
       // Needs Chromium.
@@ -31,6 +37,19 @@ export default defineConfig({
           globalSetup: 'test/deploy/set-up.ts',
           testTimeout: 120_000,
           hookTimeout: 300_000,
+        },
+      },
+      // Needs podman, Prometheus, git and a cluster; see test/cluster/support/set-up.ts.
+      {
+        extends: true,
+        test: {
+          name: 'cluster',
+          include: ['test/cluster/**/*.test.ts'],
+          globalSetup: 'test/cluster/support/set-up.ts',
+          fileParallelism: false,
+          testTimeout: 600_000,
+          hookTimeout: 300_000,
+          expect: { poll: { timeout: 120_000, interval: 500 } },
         },
       },
       // Needs git and the npm registry.

@@ -6,7 +6,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { cleanUp } from '../support/cleanup.ts';
 import { proxyTo, type Settings, testConfig } from '../support/config.ts';
 import { unusedAddress } from '../support/listen.ts';
-import { tempFile } from '../support/temp-dir.ts';
+import { tempDir, tempFile } from '../support/temp-dir.ts';
 import { startHoldingUpstream, startUpstream } from '../support/upstream.ts';
 import { buildImage } from './containers/build.ts';
 import { playChart } from './containers/kube-play.ts';
@@ -15,7 +15,8 @@ import { Podman } from './containers/podman.ts';
 const IMAGE = 'localhost/weir:test';
 const MB = 2 ** 20;
 
-const podman = new Podman();
+const podman = new Podman(tempDir());
+cleanUp(() => podman.close());
 beforeAll(async () => {
   await buildImage(podman, IMAGE);
   await podman.serveTestcontainers();

@@ -1,4 +1,4 @@
-// A stand-in for the official Node image, put together from this machine's programs, so that nothing is pulled.
+// Stand-ins for the official Node and Prometheus images, put together from this machine's programs, so that nothing is pulled.
 
 import { execFileSync } from 'node:child_process';
 import {
@@ -21,10 +21,28 @@ const ARCHIVE = resolve(
   `../../../node_modules/.cache/base-image/${process.version}.tar`,
 );
 
-export async function importBaseImage(podman: Podman): Promise<string> {
+export async function importBaseImage(podman: Podman, name = NAME): Promise<string> {
   if (!existsSync(ARCHIVE)) packRoot(join(podman.home, 'base'));
-  await podman.run('import', '--change=ENV PATH=/usr/local/bin:/usr/bin:/bin', ARCHIVE, NAME);
-  return NAME;
+  await podman.run('import', '--change=ENV PATH=/usr/local/bin:/usr/bin:/bin', ARCHIVE, name);
+  return name;
+}
+
+/** Laid out as the official image is, as far as its default command goes. */
+export async function importPrometheusImage(podman: Podman, name: string): Promise<void> {
+  const root = join(podman.home, 'prometheus');
+  const program = output('sh', '-c', 'command -v prometheus');
+  cpSync(realpathSync(program), join(root, 'bin/prometheus'));
+  for (const library of librariesOf(program)) cpSync(realpathSync(library), join(root, library));
+  for (const folder of ['etc/prometheus', 'prometheus']) mkdirSync(join(root, folder), { recursive: true });
+  chmodSync(join(root, 'prometheus'), 0o777);
+  chmodSync(root, 0o755);
+  output('tar', '--create', '--file', `${root}.tar`, '--directory', root, '.');
+  const changes = [
+    'USER 65534',
+    'ENTRYPOINT ["/bin/prometheus"]',
+    'CMD ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus"]',
+  ];
+  await podman.run('import', ...changes.map((change) => `--change=${change}`), `${root}.tar`, name);
 }
 
 function packRoot(root: string): void {

@@ -10,7 +10,7 @@ import type { Podman } from './podman.ts';
 const PROJECT = resolve(import.meta.dirname, '../../..');
 const NETWORK_SETTINGS = ['registry', 'proxy', 'https-proxy', 'noproxy', 'strict-ssl'];
 
-export async function buildImage(podman: Podman, name: string): Promise<void> {
+export async function buildImage(podman: Podman, name: string, checkout = PROJECT): Promise<void> {
   await podman.run(
     'build',
     '--pull=never',
@@ -20,7 +20,7 @@ export async function buildImage(podman: Podman, name: string): Promise<void> {
     `--secret=id=npmrc,src=${podman.write('npmrc', npmrc())}`,
     `--secret=id=ca,src=${podman.write('ca.pem', certificates())}`,
     `--tag=${name}`,
-    PROJECT,
+    checkout,
   );
 }
 

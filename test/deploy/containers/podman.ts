@@ -5,28 +5,29 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { cleanUp } from '../../support/cleanup.ts';
-import { tempDir } from '../../support/temp-dir.ts';
 import { until } from '../../support/until.ts';
 
 export class Podman {
-  readonly home = tempDir();
-  readonly #env = {
-    ...process.env,
-    DISABLE_HC_SYSTEMD: 'true', // or a probe would become a timer of this machine
-    CONTAINERS_CONF: this.write('containers.conf', engineSettings(this.home)),
-    CONTAINERS_STORAGE_CONF: this.write('storage.conf', storageSettings(this.home)),
-  };
+  readonly home: string;
+  readonly #env: NodeJS.ProcessEnv;
   #service?: ChildProcess;
 
-  constructor() {
-    mkdirSync(join(this.home, 'networks'));
-    cleanUp(async () => {
-      if (this.#service?.kill()) await once(this.#service, 'exit');
-      await this.run('pod', 'rm', '--all', '--force', '--time=0');
-      await this.run('rm', '--all', '--force', '--time=0');
-      await this.run('rmi', '--all', '--force');
-    });
+  constructor(home: string) {
+    this.home = home;
+    this.#env = {
+      ...process.env,
+      DISABLE_HC_SYSTEMD: 'true', // or a probe would become a timer of this machine
+      CONTAINERS_CONF: this.write('containers.conf', engineSettings(home)),
+      CONTAINERS_STORAGE_CONF: this.write('storage.conf', storageSettings(home)),
+    };
+    mkdirSync(join(home, 'networks'));
+  }
+
+  async close(): Promise<void> {
+    if (this.#service?.kill()) await once(this.#service, 'exit');
+    await this.run('pod', 'rm', '--all', '--force', '--time=0');
+    await this.run('rm', '--all', '--force', '--time=0');
+    await this.run('rmi', '--all', '--force');
   }
 
   /** Resolves with the standard output, and rejects with all output if the command fails. */
