@@ -13,7 +13,7 @@ import { parseSource } from './source.ts';
 import { fold } from './spelling.ts';
 import { isMap } from './tidy.ts';
 
-/** Reads YAML or JSON. Throws a ConfigError that lists every problem in the order of the file. */
+/** Reads YAML or JSON. Throws a ConfigError that lists the problems in the order of the file. */
 export async function loadConfigFile(file: string, environment: Environment = process.env): Promise<Config> {
   const fingerprint = fingerprintOf(file);
   const contents = await readText(file);

@@ -145,7 +145,9 @@ const valve = z
     order: count().optional().describe('Lower runs first. If left out, it follows from the kind.'),
     timeout: duration({ min: 1 })
       .prefault('10s')
-      .describe('How long the valve may take to let a request pass or answer it. After it, 504.'),
+      .describe(
+        'Time allowed for an asynchronous `before`, `after` or `close`, and for silence in a body stream.',
+      ),
     enabled: z
       .boolean()
       .prefault(true)

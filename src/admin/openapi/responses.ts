@@ -126,8 +126,13 @@ const epochMs = figure.describe('Milliseconds since the epoch.');
 const sample = z.object({
   at: epochMs,
   requestsPerSecond: figure,
-  errorsPerSecond: figure.describe('Requests that ended in a 5xx.'),
-  latencyMs: z.object({ mean: figure, p50: figure, p99: figure }).nullable(),
+  errorsPerSecond: figure.describe(
+    'Requests that ended in a 5xx, and gRPC calls that ended in a server error.',
+  ),
+  latencyMs: z
+    .object({ mean: figure, p50: figure, p99: figure })
+    .nullable()
+    .describe('Of served requests; null if there were none.'),
   queueWaitMs: figure,
   saturation: figure,
   rejectedPerSecond: z.object({ acceptQueue: figure, executor: figure, upstreams: figure }),
