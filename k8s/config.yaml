@@ -23,5 +23,6 @@ data:
       delay: 5s
     upstreams:
       app:
+        maxConnectionAge: 5s
         targets:
         - http://app:3000

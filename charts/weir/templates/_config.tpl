@@ -38,6 +38,13 @@
   {{- end -}}
 {{- end -}}
 
+{{/* A cluster IP picks a pod once for each connection, so a service's new pods get only new connections. */}}
+{{- range $upstreams -}}
+  {{- if kindIs "invalid" .maxConnectionAge -}}
+    {{- $_ := set . "maxConnectionAge" "5s" -}}
+  {{- end -}}
+{{- end -}}
+
 {{- if and (not $routes) (eq (len $upstreams) 1) -}}
   {{- $only := first (keys $upstreams) -}}
   {{- $_ := set $routes $only (dict "upstream" $only) -}}
