@@ -1,10 +1,7 @@
-// Reads, replaces and watches one ConfigMap. Each call ends when its signal is aborted, whatever the server does.
+// Reads, replaces and watches one ConfigMap.
 
-import type { KubeConfig } from '@kubernetes/client-node';
-import { Watch } from '@kubernetes/client-node/dist/watch.js';
 import { z } from 'zod';
-import { ApiError, callApi, MAX_ANSWER_BYTES } from './api-call.ts';
-import { type Cluster, findCluster } from './cluster.ts';
+import { ApiClient, ApiError, type Bound, readEvents, readJson } from './api-call.ts';
 
 const GONE = 410;
 
@@ -17,6 +14,8 @@ const listSchema = z.object({
   metadata: z.object({ resourceVersion: z.string() }),
   items: z.array(configMapSchema).max(1),
 });
+
+const failureSchema = z.object({ type: z.literal('ERROR'), object: z.object({ code: z.number() }) });
 
 export type ConfigMap = z.output<typeof configMapSchema>;
 
@@ -37,103 +36,63 @@ export interface Watcher {
 
 export class ConfigMapClient {
   readonly name: string;
-  private readonly env: NodeJS.ProcessEnv;
-  /** RBAC by `resourceNames` allows a list or a watch only with this selector. */
-  private readonly fieldSelector: string;
+  private readonly api: ApiClient;
 
   constructor(name: string, env: NodeJS.ProcessEnv) {
     this.name = name;
-    this.env = env;
-    this.fieldSelector = `metadata.name=${name}`;
+    this.api = new ApiClient(env);
   }
 
   /** A list, because its version is fresh. The object's own may be too old to watch from. */
-  read(signal: AbortSignal): Promise<Reading> {
-    return this.withCluster(signal, async (cluster, path) => {
-      const query = new URLSearchParams({ fieldSelector: this.fieldSelector });
-      const { items, metadata } = understood(listSchema, await callApi(cluster, `${path}?${query}`));
-      return { configMap: items[0], namespace: cluster.namespace, ...metadata };
+  read(bound: Bound): Promise<Reading> {
+    return this.api.call({ ...bound, path: this.selecting({}) }, async (response, namespace) => {
+      const { items, metadata } = understood(listSchema, await readJson(response));
+      return { configMap: items[0], namespace, ...metadata };
     });
   }
 
   /** Rejects with a 409 unless the ConfigMap is still at the `resourceVersion` in its metadata. */
-  replace(configMap: ConfigMap, signal: AbortSignal): Promise<ConfigMap> {
-    return this.withCluster(signal, async (cluster, path) => {
-      const body = { ...configMap, apiVersion: 'v1', kind: 'ConfigMap' };
-      return understood(
-        configMapSchema,
-        await callApi(cluster, `${path}/${this.name}?fieldManager=weir`, body),
-      );
-    });
+  replace(configMap: ConfigMap, bound: Bound): Promise<ConfigMap> {
+    const path = (namespace: string): string => `${configMapsIn(namespace)}/${this.name}?fieldManager=weir`;
+    const body = { ...configMap, apiVersion: 'v1', kind: 'ConfigMap' };
+    return this.api.call({ ...bound, path, body }, async (response) =>
+      understood(configMapSchema, await readJson(response)),
+    );
   }
 
   /** Resolves when the watch has ended, was dropped or began too far back. Rejects if it is refused. */
-  watch({ from, seconds, onOpen, onEvent }: Watcher, signal: AbortSignal): Promise<void> {
-    const query = { fieldSelector: this.fieldSelector, resourceVersion: from, timeoutSeconds: seconds };
-    return this.withCluster(signal, async (cluster, path) => {
-      let hasEnded = false;
-      let isOpen = false;
-      await new Promise<void>((resolve, reject) => {
-        const end = (status: number | undefined, error?: Error): void => {
-          hasEnded = true;
-          if (status !== undefined && status !== GONE) reject(new ApiError(status));
-          else if (status === undefined && error && !isOpen) reject(error);
-          else resolve();
-        };
-        new Watch(asKubeConfig(cluster))
-          .watch(
-            path,
-            query,
-            (type, object) => (type === 'ERROR' ? end(object.code) : onEvent()),
-            (error) => end(error?.statusCode, error),
-          )
-          .then(() => {
-            isOpen = !hasEnded;
-            if (!isOpen) return;
-            limitAnswer(cluster);
-            onOpen();
-          }, reject);
+  async watch({ from, seconds, onOpen, onEvent }: Watcher, bound: Bound): Promise<void> {
+    const path = this.selecting({ watch: 'true', resourceVersion: from, timeoutSeconds: String(seconds) });
+    let isOpen = false;
+    try {
+      await this.api.call({ ...bound, path }, async (response) => {
+        isOpen = true;
+        onOpen();
+        for await (const event of readEvents(response)) {
+          const failure = failureSchema.safeParse(event);
+          if (failure.success) throw new ApiError(failure.data.object.code);
+          onEvent();
+        }
       });
-    });
+    } catch (error) {
+      const isRoutine = error instanceof ApiError ? error.status === GONE : isOpen && !bound.signal.aborted;
+      if (!isRoutine) throw error;
+    }
   }
 
-  private async withCluster<Result>(
-    signal: AbortSignal,
-    call: (cluster: Cluster, path: string) => Promise<Result>,
-  ): Promise<Result> {
-    const cluster = await unlessAborted(signal, () => findCluster(this.env));
-    const path = `/api/v1/namespaces/${encodeURIComponent(cluster.namespace)}/configmaps`;
-    return unlessAborted(signal, () => call(cluster, path)).finally(() => cluster.agent.destroy());
+  /** RBAC by `resourceNames` allows a list or a watch only with this selector. */
+  private selecting(query: Record<string, string>): (namespace: string) => string {
+    const search = new URLSearchParams({ fieldSelector: `metadata.name=${this.name}`, ...query });
+    return (namespace) => `${configMapsIn(namespace)}?${search}`;
   }
 }
 
-/** The client's Watch would gather a line of any length. */
-function limitAnswer({ agent }: Cluster): void {
-  for (const socket of Object.values(agent.sockets).flat())
-    socket?.on('data', () => socket.bytesRead > MAX_ANSWER_BYTES && socket.destroy());
-}
-
-/** All that the client's Watch asks of a KubeConfig. */
-function asKubeConfig({ server, agent, headers }: Cluster): KubeConfig {
-  return {
-    getCurrentCluster: () => ({ server }),
-    applyToFetchOptions: async () => ({ agent, headers }),
-  } as unknown as KubeConfig;
+function configMapsIn(namespace: string): string {
+  return `/api/v1/namespaces/${encodeURIComponent(namespace)}/configmaps`;
 }
 
 function understood<Answer>(schema: z.ZodType<Answer>, answer: unknown): Answer {
   const { data, success } = schema.safeParse(answer);
   if (!success) throw new Error('the answer is not that of a Kubernetes API server');
   return data;
-}
-
-function unlessAborted<Result>(signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
-  return new Promise((resolve, reject) => {
-    const giveUp = (): void => reject(new Error('the API server did not answer in time'));
-    if (signal.aborted) return giveUp();
-    signal.addEventListener('abort', giveUp);
-    work()
-      .then(resolve, reject)
-      .finally(() => signal.removeEventListener('abort', giveUp));
-  });
 }

@@ -1,4 +1,4 @@
-// A stand-in for the Kubernetes API server: the ConfigMaps of one namespace, with TLS, tokens, RBAC and watches.
+// A stand-in for the Kubernetes API server, for the faults that a real one does not have on demand.
 
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createServer } from 'node:https';
@@ -8,8 +8,6 @@ import { listen } from '../support/listen.ts';
 
 export const NAMESPACE = 'shop';
 export const NAME = 'weir-overrides';
-/** May do anything. Every other token has Weir's role: `verbs`, on the ConfigMap called NAME. */
-export const ADMIN_TOKEN = 'cluster-admin';
 
 type Metadata = { name: string; resourceVersion?: string } & Record<string, unknown>;
 export type ConfigMap = { metadata: Metadata; data?: Record<string, string> };
@@ -17,30 +15,14 @@ type WatchEvent = { type: string; object: ConfigMap };
 
 const TYPE = { apiVersion: 'v1', kind: 'ConfigMap' };
 const ROUTE = /^\/api\/v1\/namespaces\/([^/]+)\/configmaps(?:\/([^/]+))?$/;
-const VERBS: Record<string, string> = { POST: 'create', PUT: 'update', PATCH: 'patch', DELETE: 'delete' };
-const DISCOVERY: Record<string, object> = {
-  '/api': { kind: 'APIVersions', versions: ['v1'] },
-  '/apis': { kind: 'APIGroupList', apiVersion: 'v1', groups: [] },
-  '/api/v1': {
-    kind: 'APIResourceList',
-    groupVersion: 'v1',
-    resources: [
-      {
-        name: 'configmaps',
-        singularName: 'configmap',
-        namespaced: true,
-        kind: 'ConfigMap',
-        verbs: ['create', 'delete', 'get', 'list', 'update', 'watch'],
-      },
-    ],
-  },
-};
 
 class ApiServer {
   token = 'first-token';
   verbs = ['get', 'list', 'watch', 'update'];
   /** `down` cuts every connection, and `silent` takes requests and never answers. */
   state: 'up' | 'down' | 'silent' = 'up';
+  /** Requests with this verb get 429 and `Retry-After` until the time has passed. */
+  overload?: { verb: string; seconds: number; until?: number };
   /** Open watches are told nothing, as if they lagged. */
   holdsEvents = false;
   /** Runs once a request is authorized, before it takes effect. */
@@ -90,20 +72,26 @@ class ApiServer {
     const refuse = (code: number, reason: string, message: string) =>
       send(response, code, this.#failure(code, reason, message));
     const token = request.headers.authorization?.replace('Bearer ', '');
-    if (token !== this.token && token !== ADMIN_TOKEN) return refuse(401, 'Unauthorized', 'Unauthorized');
+    if (token !== this.token) return refuse(401, 'Unauthorized', 'Unauthorized');
 
     const { pathname, searchParams: query } = new URL(request.url!, 'https://stand-in');
-    if (pathname in DISCOVERY) return send(response, 200, DISCOVERY[pathname]);
     const [, namespace, named] = pathname.match(ROUTE) ?? [];
     if (!namespace) return refuse(404, 'NotFound', 'no such resource');
     const isWatch = ['true', '1'].includes(query.get('watch') ?? '');
-    const verb = VERBS[request.method!] ?? (named ? 'get' : isWatch ? 'watch' : 'list');
+    const verb = request.method === 'PUT' ? 'update' : isWatch ? 'watch' : 'list';
     const name = named ?? query.get('fieldSelector')?.match(/^metadata\.name=(.+)$/)?.[1];
-    const isAllowed = token === ADMIN_TOKEN || (name === NAME && this.verbs.includes(verb));
+    const isAllowed = name === NAME && this.verbs.includes(verb);
     if (!isAllowed || namespace !== NAMESPACE) {
       return refuse(403, 'Forbidden', `configmaps is forbidden: this user cannot ${verb} "${name ?? '*'}"`);
     }
 
+    if (this.overload?.verb === verb) {
+      this.overload.until ??= performance.now() + this.overload.seconds * 1000;
+      if (performance.now() < this.overload.until) {
+        response.setHeader('retry-after', this.overload.seconds);
+        return refuse(429, 'TooManyRequests', 'Too many requests, please try again later.');
+      }
+    }
     const body = (verb === 'update' ? await json(request) : undefined) as ConfigMap & { kind?: string };
     this.before(verb, response);
     if (verb === 'watch') return this.#watch(response, name, query);
@@ -112,14 +100,8 @@ class ApiServer {
       const metadata = { resourceVersion: String(this.#version) };
       return send(response, 200, { apiVersion: 'v1', kind: 'ConfigMapList', metadata, items });
     }
-    if (verb === 'create' || verb === 'patch') return refuse(405, 'MethodNotAllowed', `no ${verb} here`);
     const current = this.get(name);
     if (!current) return refuse(404, 'NotFound', `configmaps "${name}" not found`);
-    if (verb === 'get') return send(response, 200, current);
-    if (verb === 'delete') {
-      this.delete(name);
-      return send(response, 200, { apiVersion: 'v1', kind: 'Status', status: 'Success' });
-    }
     if (body.metadata.name !== name) return refuse(400, 'BadRequest', 'the name differs from the URL');
     // As in Kubernetes, an update without a version is unconditional.
     const { resourceVersion } = body.metadata;

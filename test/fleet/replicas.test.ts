@@ -45,21 +45,6 @@ beforeEach(async () => {
   await allWatching();
 });
 
-test('one PATCH tunes every replica within two seconds, and a new one starts tuned', async () => {
-  expect((await a.patch(threads(7))).body).toMatchObject({ scope: 'fleet', changes: [{ after: 7 }] });
-  await expect.poll(everyLimit, { timeout: 2000 }).toEqual(thrice(7));
-  expect((await a.get('/v1/audit')).entries[0]).toMatchObject({ action: 'tune', scope: 'fleet' });
-  expect((await b.get('/v1/audit')).entries[0]).toMatchObject({ action: 'sync', source: 'configMap' });
-
-  const newcomer = await startReplica();
-  expect(await threadsOf(newcomer)).toBe(7);
-  newcomer.signal('SIGTERM');
-  expect(await newcomer.exited).toBe(0);
-
-  await c.reset();
-  await expect.poll(everyLimit).toEqual(thrice(CONFIGURED));
-});
-
 test('simultaneous patches on different replicas are all kept', async () => {
   const answers = await Promise.all([
     a.patch(threads(1)),

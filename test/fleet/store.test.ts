@@ -79,6 +79,28 @@ test('a watch that falls silent is noticed and replaced', async () => {
   await expect.poll(async () => [await store.load(), store.error]).toEqual([STORED, undefined]);
 }, 40_000);
 
+test.for(['list', 'update', 'watch'])(
+  'after a 429 to a %s it waits as long as it is told to',
+  async (verb) => {
+    const api = await startApiServer();
+    api.overload = { verb, seconds: 1 };
+    const store = await open(podEnvironment(api));
+    expect(await store.save(STORED, await store.refresh())).toBe(true);
+    await expect.poll(() => api.watches.size).toBe(1);
+    expect([api.refusals, store.error]).toEqual([[429], undefined]);
+  },
+);
+
+test('a longer wait than a call may take fails it, and no other call is made meanwhile', async () => {
+  const api = await startApiServer();
+  const store = await open(podEnvironment(api));
+  const current = await store.refresh();
+  api.overload = { verb: 'update', seconds: 30 };
+  await expect(store.save(STORED, current)).rejects.toThrow(/nothing was changed.*429.*overloaded/);
+  await expect(store.refresh()).rejects.toThrow('asked Weir to wait');
+  expect(api.refusals).toEqual([429]);
+});
+
 test('a role that lacks a verb is named', async () => {
   const api = await startApiServer();
   api.verbs = ['list'];

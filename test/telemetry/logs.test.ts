@@ -131,7 +131,7 @@ test('a terminal gets one readable line for each entry, with control characters 
 
 test.each([
   ['http1', 'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\n', /Content-Length/],
-  ['http1', 'SSH-2.0-OpenSSH\r\n', /status line/],
+  ['http1', 'SSH-2.0-OpenSSH\r\n', /does not start with/],
   ['http2', 'HTTP/1.1 400 Bad Request\r\n\r\n', /HTTP\/2/],
 ])(
   'the log, and not the client, hears what was wrong with an %s answer of %j',

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { ApiError } from '../../kubernetes/api-call.ts';
+import { ApiError, type Bound } from '../../kubernetes/api-call.ts';
 import { type ConfigMap, ConfigMapClient, type Reading } from '../../kubernetes/config-map.ts';
 import { ControlError } from '../control-error.ts';
 import { Turns } from '../turns.ts';
@@ -60,12 +60,12 @@ export class ConfigMapStore implements SharedStore {
   }
 
   save(next: Stored, previous: Stored): Promise<boolean> {
-    return this.inTurn(async (signal) => {
+    return this.inTurn(async (bound) => {
       const { configMap, client } = this;
       if (!configMap || !isDeepStrictEqual(previous, this.stored)) return false;
       try {
         const data = { ...configMap.data, [KEY]: encode(next) };
-        this.configMap = await client.replace({ ...configMap, data }, signal);
+        this.configMap = await client.replace({ ...configMap, data }, bound);
         this.stored = next;
         return true;
       } catch (error) {
@@ -109,8 +109,8 @@ export class ConfigMapStore implements SharedStore {
       onEvent: (): void => this.readSoon(watch),
     };
     const watch = new AbortController();
-    await this.within(WATCH_SECONDS * 1000 + PATIENCE, watch, (signal) =>
-      this.client.watch(watcher, signal),
+    await this.within(WATCH_SECONDS * 1000 + PATIENCE, watch, (bound) =>
+      this.client.watch(watcher, bound),
     ).catch((error: Error) => {
       if (watch.signal.reason !== READ_FAILED) this.report('watch', this.cannot('watch', error));
     });
@@ -125,10 +125,10 @@ export class ConfigMapStore implements SharedStore {
 
   /** Never rejects. Resolves with the version to watch from, if the API server gave one. */
   private read(): Promise<string | undefined> {
-    return this.inTurn(async (signal) => {
+    return this.inTurn(async (bound) => {
       this.isReadDue = false;
       try {
-        const reading = await this.client.read(signal);
+        const reading = await this.client.read(bound);
         this.adopt(reading);
         return reading.resourceVersion;
       } catch (error) {
@@ -173,19 +173,19 @@ export class ConfigMapStore implements SharedStore {
   }
 
   /** The wait for the turn counts towards the time allowed. */
-  private inTurn<Result>(call: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-    return this.within(PATIENCE, new AbortController(), (signal) => this.calls.take(() => call(signal)));
+  private inTurn<Result>(call: (bound: Bound) => Promise<Result>): Promise<Result> {
+    return this.within(PATIENCE, new AbortController(), (bound) => this.calls.take(() => call(bound)));
   }
 
   private async within<Result>(
     milliseconds: number,
     controller: AbortController,
-    call: (signal: AbortSignal) => Promise<Result>,
+    call: (bound: Bound) => Promise<Result>,
   ): Promise<Result> {
     if (this.isClosed) controller.abort();
     const timer = setTimeout(() => controller.abort(), milliseconds);
     this.running.add(controller);
-    return call(controller.signal).finally(() => {
+    return call({ signal: controller.signal, deadline: performance.now() + milliseconds }).finally(() => {
       clearTimeout(timer);
       this.running.delete(controller);
     });
