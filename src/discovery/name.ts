@@ -22,6 +22,8 @@ export class Name {
   places: Place[] | undefined;
   /** The last look-up got no answer. */
   isFailing = false;
+  /** One of its addresses has been found down since the last look-up began. */
+  isInDoubt = false;
 
   private answer: Answer | undefined = undefined;
 
@@ -43,6 +45,7 @@ export class Name {
 
   /** Rejects, and keeps its places, if the resolver fails. */
   async lookUp(signal: AbortSignal): Promise<void> {
+    this.isInDoubt = false;
     try {
       const answer = await resolveName(this.host, this.answer, signal);
       this.places = await this.placesAmong(answer.addresses);

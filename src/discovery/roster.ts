@@ -12,8 +12,8 @@ import { type HealthCheck, Member } from './member.ts';
 import { Name } from './name.ts';
 import { Recurring } from './recurring.ts';
 
-/** A name without an address is tried again this soon, whatever the interval. */
-const NO_ADDRESS_INTERVAL = 1000;
+/** A name without an address, or with one that is down, is looked up again this soon, whatever the interval. */
+const SHORT_INTERVAL = 1000;
 
 export class Roster {
   members: Map<string, Member> = new Map();
@@ -88,6 +88,7 @@ export class Roster {
   /** Errors may come from overload, which ejecting makes worse, so they cost at most half of the targets. */
   onTrouble(key: string, trouble: Trouble): void {
     const member = this.members.get(key);
+    if (member && trouble === 'down') this.names.get(member.endpoint.origin)!.isInDoubt = true;
     const staying = [...this.members.values()].filter((other) => other.isHealthy && other !== member).length;
     if (!member?.isHealthy || staying < (trouble === 'down' ? 1 : this.members.size / 2)) return;
     const durationMs = member.eject(this.config.ejection);
@@ -116,7 +117,8 @@ export class Roster {
   private resolveDueNames(): void {
     const { dnsInterval } = this.config;
     for (const name of this.names.values()) {
-      const interval = name.places?.length ? dnsInterval : Math.min(dnsInterval, NO_ADDRESS_INTERVAL);
+      const isSettled = name.places?.length && !name.isInDoubt;
+      const interval = isSettled ? dnsInterval : Math.min(dnsInterval, SHORT_INTERVAL);
       if (!name.isAddress) this.recurring.runIfDue(name, interval, () => this.resolve(name));
     }
   }

@@ -142,6 +142,14 @@ describe('a name that loses its addresses', () => {
     await expect.poll(served, { timeout: 3000 }).toBe('a');
   });
 
+  test('is noticed within a second of being found down, whatever the interval', async () => {
+    const { dns, a, served } = await startBehind([NAME], { [NAME]: [A] }, { dnsInterval: '1h' });
+    expect(await served()).toBe('a');
+    dns.zone[NAME] = [B];
+    a.kill();
+    await expect.poll(served).toBe('b');
+  });
+
   test('finishes its requests, and is not dialled again for one whose connection breaks', async () => {
     const { dns, a, gateway, served } = await startBehind([NAME], { [NAME]: [A] });
     expect(await served()).toBe('a');
