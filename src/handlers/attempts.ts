@@ -15,6 +15,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 const TURNED_AWAY = new Set<Refusal>([
   'upstream_refused',
   'upstream_unreachable',
+  'upstream_connect_timeout',
   'upstream_unresolved',
   'upstream_untrusted',
   'upstream_tls_failed',
@@ -63,7 +64,7 @@ export class Attempts {
     const isSafe = status === 0 && body.isReplayable && (!wasSent || IDEMPOTENT.has(request.method));
     // A slow answer has used up the client's time, and is likely to be as slow elsewhere.
     if (!isSafe || reason === 'upstream_timeout') return undefined;
-    if (!wasStale && !this.tryAnotherTarget(reason)) return undefined;
+    if (!wasStale && !this.tryAnotherTarget(failure)) return undefined;
     upstream.row[UpstreamRow.retries]!++;
     // What `connect` gives is never stale, so this happens at most once for a target.
     return wasStale ? this.pool().connect() : this.pool().acquire();
@@ -79,11 +80,13 @@ export class Attempts {
     else this.target.failuresInARow = 0;
   }
 
-  private tryAnotherTarget(reason: Refusal): boolean {
+  private tryAnotherTarget({ reason, wasSent }: ChannelFailure): boolean {
     const { upstream } = this;
     this.failed = [...(this.failed ?? []), this.target];
     if (this.failed.length > upstream.config.retries.max) return false;
-    const next = upstream.pickAnother(this.failed);
+    // At a virtual address, another connection may well reach another server.
+    const again = this.target.isVirtual && !wasSent ? this.target : undefined;
+    const next = upstream.pickAnother(this.failed) ?? again;
     if (!next || !(TURNED_AWAY.has(reason) || upstream.retryBudget.trySpend())) return false;
     this.target.inFlight--;
     this.target = next;

@@ -13,7 +13,8 @@ export interface Pool {
   acquire(): Channel;
   /** For the second try after a stale connection. Its failure is never reported as stale. */
   connect(): Channel;
-  sweep(time: number, config: UpstreamConfig): void;
+  /** `isVirtual`: the address may stand for several servers, over which the requests are to be spread. */
+  sweep(time: number, config: UpstreamConfig, isVirtual?: boolean): void;
   /** Requests in progress finish; no connection is kept. */
   retire(): void;
   readonly isRetired: boolean;

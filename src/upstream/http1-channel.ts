@@ -24,12 +24,15 @@ export interface ChannelPool {
   readonly dialer: Dialer;
   /** A connection opened before this time is too old to reuse. */
   readonly bornBefore: number;
+  /** How much sooner than that a connection may be given up. */
+  readonly ageJitter: number;
   onIdle(channel: Http1Channel): void;
   onClosed(channel: Http1Channel): void;
 }
 
 export class Http1Channel implements Channel, ResponseListener, WireListener {
   private readonly openedAt = now();
+  private readonly jitterShare = Math.random();
   private readonly idleTime = new Stopwatch();
   private readonly pool: ChannelPool;
   private readonly socket: Socket;
@@ -60,7 +63,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   get isTooOld(): boolean {
-    return this.openedAt < this.pool.bornBefore;
+    return this.openedAt < this.pool.bornBefore + this.jitterShare * this.pool.ageJitter;
   }
 
   hasIdledOut(time: number, idleTimeout: number): boolean {

@@ -1,15 +1,20 @@
 // The HTTP/1.1 connections to one address. The pool grows on demand and reuses the newest first, so
-// that the surplus after a burst stays idle and expires.
+// that the surplus after a burst stays idle and expires. At a virtual address they take turns instead.
 
 import type { UpstreamConfig } from '../config/schema.ts';
 import { type Row, UpstreamRow } from '../telemetry/counters.ts';
 import { type Channel, type Pool, SPARES_INTERVAL } from './channel.ts';
 import type { Dialer } from './dial.ts';
 import { type ChannelPool, Http1Channel } from './http1-channel.ts';
+import { AGE_JITTER, Spread } from './spread.ts';
+
+/** Taking turns leaves connections idle for longer. Past this, a server might close one just as a POST is sent. */
+const LONGEST_WAIT_FOR_TURN = 1000;
 
 export class Http1Pool implements Pool, ChannelPool {
   readonly dialer: Dialer;
   bornBefore = -Infinity;
+  ageJitter = 0;
 
   isRetired = false;
   private readonly row: Row;
@@ -17,6 +22,7 @@ export class Http1Pool implements Pool, ChannelPool {
   private readonly idle: Http1Channel[] = [];
   private readonly warming = new Set<Http1Channel>();
   private sparesDueAt = 0;
+  private spread: Spread | undefined = undefined;
 
   constructor(dialer: Dialer, row: Row) {
     this.dialer = dialer;
@@ -24,7 +30,9 @@ export class Http1Pool implements Pool, ChannelPool {
   }
 
   acquire(): Channel {
-    return this.idle.pop() ?? this.connect();
+    if (!this.spread) return this.idle.pop() ?? this.connect();
+    this.spread.requests++;
+    return this.idle.shift() ?? this.connect();
   }
 
   connect(): Http1Channel {
@@ -45,18 +53,23 @@ export class Http1Pool implements Pool, ChannelPool {
     if (index !== -1) this.idle.splice(index, 1);
   }
 
-  sweep(time: number, config: UpstreamConfig): void {
+  sweep(time: number, config: UpstreamConfig, isVirtual?: boolean): void {
+    this.spread = isVirtual ? (this.spread ?? new Spread()) : undefined;
+    this.ageJitter = isVirtual ? config.maxConnectionAge * AGE_JITTER : 0;
     this.bornBefore = time - config.maxConnectionAge;
+    const surplus = isVirtual ? this.idle.slice(0, -Math.max(1, config.spareConnections)) : [];
     const expired = [
+      ...surplus.filter((channel) => channel.hasIdledOut(time, LONGEST_WAIT_FOR_TURN)),
       ...this.idle.filter((channel) => channel.isTooOld || channel.hasIdledOut(time, config.idleTimeout)),
       ...[...this.warming].filter((channel) => channel.hasIdledOut(time, config.connectTimeout)),
     ];
     for (const channel of expired) channel.cancel();
+    const openings =
+      this.spread?.openings(this.idle.length + this.warming.size, config.maxConnectionAge) ?? 0;
+    for (let count = 0; count < openings; count++) this.openSpare();
     if (time < this.sparesDueAt) return;
     this.sparesDueAt = time + SPARES_INTERVAL;
-    while (this.idle.length + this.warming.size < config.spareConnections) {
-      this.warming.add(this.connect().keepAsSpare());
-    }
+    while (this.idle.length + this.warming.size < config.spareConnections) this.openSpare();
   }
 
   fork(): Pool {
@@ -66,5 +79,9 @@ export class Http1Pool implements Pool, ChannelPool {
   retire(): void {
     this.isRetired = true;
     for (const channel of [...this.idle.splice(0), ...this.warming]) channel.cancel();
+  }
+
+  private openSpare(): void {
+    this.warming.add(this.connect().keepAsSpare());
   }
 }

@@ -15,6 +15,8 @@ export class Target implements Candidate {
   /** As a Host field has it: by its configured name, whichever address this is. */
   readonly authority: string;
   pool: Pool;
+  /** Each connection may reach another server. */
+  isVirtual = false;
   weight = 0;
   inFlight = 0;
   failuresInARow = 0;

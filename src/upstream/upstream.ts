@@ -15,6 +15,7 @@ import { type Endpoint, keyOf, type Trouble } from './endpoint.ts';
 import { Http1Pool } from './http1-pool.ts';
 import { Http2Pool } from './http2/pool.ts';
 import { RetryBudget } from './retry-budget.ts';
+import { virtualAmong } from './spread.ts';
 import { Target } from './target.ts';
 
 /** An upstream's configuration, with the endpoints that are in rotation or, if there are none, its names. */
@@ -61,12 +62,14 @@ export class Upstream {
     const leaving = new Map(this.targets.map((target) => [keyOf(target.endpoint), target]));
     this.absent =
       endpoints.find(({ absence }) => absence === 'pending') ?? endpoints.find(({ absence }) => absence);
+    const virtual = virtualAmong(endpoints, this.config.maxConnectionAge);
     this.targets = endpoints
       .filter(({ absence }) => !absence)
       .map((endpoint) => {
         const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.poolFor(endpoint));
         leaving.delete(keyOf(endpoint));
         target.endpoint = endpoint;
+        target.isVirtual = virtual.has(endpoint);
         target.reweigh(now(), this.config.slowStart);
         return target;
       });
@@ -101,7 +104,7 @@ export class Upstream {
   sweep(time: number): void {
     let hasChanged = false;
     for (const target of this.targets) {
-      target.pool.sweep(time, this.config);
+      target.pool.sweep(time, this.config, target.isVirtual);
       if (target.reweigh(time, this.config.slowStart)) hasChanged = true;
     }
     if (hasChanged) this.rebalance();

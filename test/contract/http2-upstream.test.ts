@@ -166,7 +166,12 @@ test('an old connection takes no more requests, and closes after its last', asyn
   const slow = rig.get();
   const { stream } = await arrival;
   rig.behave = (next) => answer(next, next.session === stream.session ? 'same' : 'other');
-  await expect.poll(async () => (await rig.get()).text).toBe('other');
+  async function nextTen() {
+    const texts = new Set();
+    for (let count = 0; count < 10; count++) texts.add((await rig.get()).text);
+    return [...texts];
+  }
+  await expect.poll(nextTen).toEqual(['other']);
   answer(stream);
   expect((await slow).text).toBe('ok');
   await expect.poll(() => rig.open).toBe(0);

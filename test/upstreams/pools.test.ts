@@ -18,7 +18,7 @@ test('a busy connection is replaced at maxConnectionAge', async () => {
   server.behave = tellPort;
   const gateway = await startTestGateway(across([server], { maxConnectionAge: 200, idleTimeout: '1h' }));
   const [first] = await answers(gateway, 1);
-  await expect.poll(async () => (await answers(gateway, 1))[0]).not.toBe(first);
+  await expect.poll(() => answers(gateway, 20)).not.toContain(first);
 });
 
 test('spares are opened ahead of requests, and used', async () => {

@@ -1,7 +1,10 @@
+import { createServer as createHttp2Server } from 'node:http2';
+import { createServer as createTcpServer } from 'node:net';
 import { expect, test } from 'vitest';
 import { POLLER_COUNTS } from '../limits/rig.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { request } from '../support/http-text.ts';
+import { listen } from '../support/listen.ts';
 import { connect, send } from '../support/wire.ts';
 import { across, answers, distinct, occurrences, startServers } from './rig.ts';
 
@@ -46,6 +49,16 @@ test('retries stay within the budget, and within the maximum for one request', a
   expect(gateway.status().upstreams.app.retries).toBe(2);
   expect(occurrences(await answers(gateway, 300), '502')).toBe(300);
   expect(gateway.status().upstreams.app.retries).toBe(100 + 0.2 * 300);
+});
+
+test('every POST moves on from an address that never answers, whatever the budget', async () => {
+  const silent = await listen(createTcpServer());
+  const alive = await listen(createHttp2Server((_, response) => response.end('ok')));
+  const upstream = { ...IN_TURN, protocol: 'http2', connectTimeout: 1000, retries: { budget: 0 } };
+  const gateway = await startTestGateway(across([silent, alive], upstream));
+  const all = await Promise.all(Array.from({ length: 240 }, () => answers(gateway, 1, post('x'))));
+  expect(distinct(all.flat())).toBe('ok');
+  expect(gateway.status().upstreams.app.retries).toBeGreaterThan(100);
 });
 
 test.each(POLLER_COUNTS)('with %i poller(s), killing one of three targets fails no GET', async (pollers) => {

@@ -32,18 +32,20 @@ const MAX_STREAMS = 2 ** 30 - 1;
 export class Session {
   /** The server has said that it ignores streams with a higher id (RFC 9113 §6.8). */
   lastStreamId = Infinity;
+  /** The server's SETTINGS have come. */
+  isReady = false;
 
   private readonly pool: SessionPool;
   private readonly socket: Socket;
   private readonly passengers = new Set<Passenger>();
   private readonly openedAt = now();
+  private readonly jitterShare = Math.random();
   private readonly idleTime = new Stopwatch();
   /** Runs from when a request was given up unanswered until any is answered. */
   private suspicion: Stopwatch | undefined = undefined;
   private connection: ClientHttp2Session | undefined = undefined;
   private streamLimit: number;
   private streamsLeft = MAX_STREAMS;
-  private isReady = false;
   private isDraining = false;
   private isClosed = false;
 
@@ -101,7 +103,12 @@ export class Session {
     if (this.isIdle) this.close();
   }
 
-  sweep(time: number, { connectTimeout, idleTimeout, maxConnectionAge }: UpstreamConfig): void {
+  /** `ageJitter` is how much sooner than at `maxConnectionAge` it may be given up. */
+  sweep(
+    time: number,
+    { connectTimeout, idleTimeout, maxConnectionAge }: UpstreamConfig,
+    ageJitter: number,
+  ): void {
     const age = time - this.openedAt;
     if (!this.isReady) {
       if (age >= connectTimeout) this.onLost('upstream_connect_timeout');
@@ -110,7 +117,7 @@ export class Session {
     // A peer that vanished without a reset would otherwise swallow requests until the kernel gives up.
     const seemsDead = this.suspicion !== undefined && this.suspicion.elapsed(time) >= connectTimeout;
     const hasIdledOut = this.isIdle && this.idleTime.elapsed(time) >= idleTimeout;
-    if (seemsDead || hasIdledOut || age >= maxConnectionAge) this.drain();
+    if (seemsDead || hasIdledOut || age >= maxConnectionAge - this.jitterShare * ageJitter) this.drain();
   }
 
   private onSettings(maxConcurrentStreams: number): void {
