@@ -231,6 +231,19 @@ test('the autoscalers take their targets from the command line, and may leave CP
   expect(triggers).toMatchObject([{ metadata: { threshold: '0.55' } }]);
 });
 
+test("an autoscaler shortens the age of clients' connections, unless it is set", async () => {
+  const connectorsOf = async (values) => (await (await render(values)).config()).connectors;
+  const config = { connectors: { a: { port: 81 }, b: { port: 82, maxConnectionAge: -1 } } };
+  expect(await connectorsOf({})).toMatchObject({ http: { maxConnectionAge: 300_000 } });
+  expect(await connectorsOf({ autoscaling: hpa })).toMatchObject({
+    http: { port: 8080, maxConnectionAge: 15_000 },
+  });
+  expect(await connectorsOf({ autoscaling: keda, config })).toMatchObject({
+    a: { maxConnectionAge: 15_000 },
+    b: { maxConnectionAge: -1 },
+  });
+});
+
 test('the example for the service behind is a valid ScaledObject', async () => {
   await expect(
     validate(parse(read('examples/autoscaling/upstream-scaled-object.yaml'))),

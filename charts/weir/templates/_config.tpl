@@ -45,6 +45,18 @@
   {{- end -}}
 {{- end -}}
 
+{{/* The same holds for the pods that an autoscaler adds to Weir. */}}
+{{- if or .Values.autoscaling.hpa.enabled .Values.autoscaling.keda.enabled -}}
+  {{- $connectors := $config.connectors | default (dict "http" dict) -}}
+  {{- range $name, $given := $connectors -}}
+    {{- $connector := $given | default dict -}}
+    {{- if kindIs "invalid" $connector.maxConnectionAge -}}
+      {{- $_ := set $connectors $name (set $connector "maxConnectionAge" "15s") -}}
+    {{- end -}}
+  {{- end -}}
+  {{- $_ := set $config "connectors" $connectors -}}
+{{- end -}}
+
 {{- if and (not $routes) (eq (len $upstreams) 1) -}}
   {{- $only := first (keys $upstreams) -}}
   {{- $_ := set $routes $only (dict "upstream" $only) -}}
