@@ -12,16 +12,28 @@ export interface Connection {
   listIndex: number;
   /** A finished exchange's response has not all left yet. */
   readonly hasUnsentResponse: boolean;
+  /** An estimate of the memory that shedding it would free, without the kernel's buffers. */
+  readonly heldBytes: number;
+  /** Negative if there is none. */
+  readonly descriptor: number;
   exchanges(): Exchange[];
   /** How long it has had nothing to do, or NOT_IDLE. */
   idleFor(time: number): number;
   sweep(time: number): void;
   closeIdle(): void;
+  /** Ends it for lack of memory, with a 503 where one can still be sent. `hasQueued` if bytes wait in the kernel. */
+  shed(hasQueued: boolean): void;
   destroy(): void;
+}
+
+export interface MemoryState {
+  /** Much has been shed in this turn of the loop, and that memory is not back yet. */
+  readonly isExhausted: boolean;
 }
 
 export interface ConnectionOwner extends Entrance {
   readonly dispatcher: Dispatcher;
+  readonly memory: MemoryState;
   /** Responses should end their connections: sockets wait for room, or the gateway is stopping. */
   readonly wantsConnectionsBack: boolean;
   onClosed(connection: Connection): void;

@@ -12,7 +12,7 @@ import { now } from '../io/clock.ts';
 import { socketOver, type TcpHandle } from '../io/raw-socket.ts';
 import type { ServerCredentials } from '../tls/credentials.ts';
 import { AcceptQueue, type Admitter } from './accept-queue.ts';
-import type { Connection, ConnectionOwner } from './connection.ts';
+import type { Connection, ConnectionOwner, MemoryState } from './connection.ts';
 import { ConnectionList } from './connection-list.ts';
 import { Http1Connection } from './http1-connection.ts';
 import { Http2Connection } from './http2/connection.ts';
@@ -32,6 +32,7 @@ const LONG_IDLE = 2000;
 export class Connector implements ConnectionOwner, Admitter {
   readonly name: string;
   readonly dispatcher: Dispatcher;
+  readonly memory: MemoryState;
   readonly listener: Listener;
   readonly acceptQueue: AcceptQueue;
   config: ConnectorConfig;
@@ -43,12 +44,20 @@ export class Connector implements ConnectionOwner, Admitter {
   private readonly log: Logger;
   private terminator: TlsTerminator | undefined = undefined;
 
-  constructor(name: string, config: ConnectorSettings, gate: Gate, dispatcher: Dispatcher, log: Logger) {
+  constructor(
+    name: string,
+    config: ConnectorSettings,
+    gate: Gate,
+    dispatcher: Dispatcher,
+    memory: MemoryState,
+    log: Logger,
+  ) {
     this.name = name;
     this.config = config;
     this.trustedProxies = new AddressRanges(config.trustedProxies);
     this.gate = gate;
     this.dispatcher = dispatcher;
+    this.memory = memory;
     this.acceptQueue = new AcceptQueue(gate, this);
     this.log = log;
     this.listener = new Listener((handle) => this.acceptQueue.offer(handle), log.child({ connector: name }));

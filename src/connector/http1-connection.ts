@@ -12,7 +12,6 @@ import type { Refusal } from '../exchange/refusals.ts';
 import type { Downstream } from '../exchange/roles.ts';
 import type { ParserListener } from '../http1/message-parser.ts';
 import type { ProtocolError } from '../http1/protocol-error.ts';
-import { RequestParser } from '../http1/request-parser.ts';
 import { MessageWriter } from '../http1/writer.ts';
 import { now, Stopwatch } from '../io/clock.ts';
 import { openWire } from '../io/open-wire.ts';
@@ -23,6 +22,7 @@ import { ByteStore } from '../message/byte-store.ts';
 import type { Fields } from '../message/fields.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message/message.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from './connection.ts';
+import { CONNECTION_BYTES, exchangeBytes, TLS_BYTES, trailerBytes, WeighedParser } from './footprint.ts';
 import { Linger } from './linger.ts';
 import { REFUSAL_OF, unreadableRequest } from './unreadable.ts';
 
@@ -38,7 +38,7 @@ export class Http1Connection
   private readonly peer: Peer;
   private readonly wire: Wire;
   private readonly writer: MessageWriter;
-  private readonly parser: RequestParser = new RequestParser(this, 0);
+  private parser: WeighedParser = new WeighedParser(this, 0);
   private readonly backlog = new ByteStore();
   /** Time without progress from the client. Bytes of a head are no progress: the whole head has one deadline. */
   private readonly wait = new Stopwatch();
@@ -52,6 +52,8 @@ export class Http1Connection
   private linger: Linger | undefined = undefined;
   private requests = 0;
   private swallowed = 0;
+  /** The memory that the latest request's head and trailers take. */
+  private fieldBytes = 0;
   private keepAlive = true;
   private endsByClosing = false;
   private hasClientFinished = false;
@@ -72,6 +74,18 @@ export class Http1Connection
 
   get hasUnsentResponse(): boolean {
     return this.wire.waitingSince !== 0;
+  }
+
+  get heldBytes(): number {
+    const { wire, exchange } = this;
+    if (wire.isDestroyed) return 0;
+    const own = (wire.isEncrypted ? TLS_BYTES : CONNECTION_BYTES) + wire.heldBytes;
+    const input = this.parser.heldBytes + this.backlog.capacity;
+    return own + input + (exchange ? this.fieldBytes + exchangeBytes(exchange) : 0);
+  }
+
+  get descriptor(): number {
+    return this.wire.descriptor;
   }
 
   exchanges(): Exchange[] {
@@ -113,6 +127,23 @@ export class Http1Connection
     this.destroy();
   }
 
+  shed(hasQueued: boolean): void {
+    const { exchange, wire } = this;
+    const isUnanswered = exchange ? exchange.status === 0 : this.parser.isInsideHead;
+    if (isUnanswered && !this.linger && wire.waitingSince === 0) {
+      this.refuse('out_of_memory');
+    } else if (!hasQueued && this.idleFor(now()) !== NOT_IDLE) {
+      this.closeIdle();
+    } else {
+      // After a plain close the kernel would keep the unsent bytes.
+      wire.reset();
+      exchange?.abort('out_of_memory');
+    }
+    // The connection itself lasts until its answer has been read, or until the end of the turn.
+    this.parser = new WeighedParser(this, 0);
+    this.backlog.take();
+  }
+
   destroy(): void {
     this.wire.flush();
     this.wire.destroy();
@@ -123,6 +154,7 @@ export class Http1Connection
   onHead(head: RequestHead, keepAlive: boolean): void {
     this.requests++;
     this.swallowed = 0;
+    this.fieldBytes = this.parser.headBytes;
     this.keepAlive = keepAlive;
     this.hasSaidAll = !keepAlive && head.method === 'GET' && head.bodyLength === 0 && !head.upgrade;
     this.wait.restart();
@@ -140,6 +172,7 @@ export class Http1Connection
   }
 
   onEnd(trailers: Fields | undefined): void {
+    if (trailers) this.fieldBytes += trailerBytes(trailers);
     this.exchange?.onRequestEnd(trailers);
   }
 
@@ -247,7 +280,9 @@ export class Http1Connection
     let offset = start;
     while (offset < end && this.wantsInput) {
       if (!parser.isInsideHead && !parser.isInsideBody) this.beginRequest();
-      offset = parser.feed(bytes, offset, end);
+      const from = offset;
+      offset = parser.feed(bytes, from, end);
+      parser.count(offset - from);
       if (offset < end) this.hasSaidAll = false;
       // Only now, so that a fault in the body bytes that came with the head stops the request here.
       const { unstarted } = this;

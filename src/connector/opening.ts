@@ -3,7 +3,9 @@
 import type { Socket } from 'node:net';
 import type { Exchange } from '../exchange/exchange.ts';
 import { now } from '../io/clock.ts';
+import { descriptorOf } from '../io/raw-socket.ts';
 import type { Connection, ConnectionOwner } from './connection.ts';
+import { CONNECTION_BYTES, HANDSHAKE_BYTES } from './footprint.ts';
 
 export class Opening implements Connection {
   readonly hasUnsentResponse = false;
@@ -20,6 +22,15 @@ export class Opening implements Connection {
     // A client that hangs up now has asked for nothing, as with a load balancer's TCP check.
     socket.allowHalfOpen = false;
     socket.on('close', this.onClose);
+  }
+
+  get heldBytes(): number {
+    if (this.socket.destroyed) return 0;
+    return this.owner.config.tls ? HANDSHAKE_BYTES + this.socket.bytesRead : CONNECTION_BYTES;
+  }
+
+  get descriptor(): number {
+    return descriptorOf(this.socket);
   }
 
   /** `socket` is the admitted one, or the TLS socket over it. */
@@ -42,6 +53,10 @@ export class Opening implements Connection {
   }
 
   closeIdle(): void {
+    this.destroy();
+  }
+
+  shed(): void {
     this.destroy();
   }
 

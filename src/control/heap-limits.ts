@@ -1,8 +1,8 @@
 // Sizes the pollers' heaps. Left alone, Node lets every thread grow to half of a container's memory, and to 256 MB at
 // the least, as if it were the only one.
 
-import { totalmem } from 'node:os';
 import type { ResourceLimits } from 'node:worker_threads';
+import { containerLimit } from '../io/memory.ts';
 
 const MB = 2 ** 20;
 /** The rest is for Node itself, the main thread and the bytes in transit, which are held outside the heaps. */
@@ -17,8 +17,7 @@ const YOUNG_MB = 24;
 
 /** For each of `pollers`. */
 export function heapLimits(pollers: number, limit: number = process.constrainedMemory()): ResourceLimits {
-  // No limit reads as 0 or as a huge number, depending on the cgroup version.
-  if (!(limit > 0 && limit < totalmem())) return { maxYoungGenerationSizeMb: YOUNG_MB };
+  if (containerLimit(limit) === undefined) return { maxYoungGenerationSizeMb: YOUNG_MB };
   const heap = Math.max(SMALLEST_HEAP_MB, Math.floor((limit * POLLERS_SHARE) / pollers / MB));
   const young = heap >= 4 * YOUNG_MB ? YOUNG_MB : YOUNG_MB / 2;
   return { maxYoungGenerationSizeMb: young, maxOldGenerationSizeMb: heap - young };

@@ -37,6 +37,11 @@ const REFUSALS = {
     'proxy_internal_error',
     'The gateway has no file descriptor left to connect with.',
   ],
+  out_of_memory: [
+    503,
+    'proxy_internal_error',
+    'The gateway is short of memory, and this connection was among those that held the most.',
+  ],
   keys_unavailable: [503, 'proxy_internal_error', 'The keys to verify the token with cannot be fetched.'],
   valve_failed: [500, 'proxy_internal_error', 'A valve failed.'],
   valve_timeout: [504, 'proxy_internal_error', 'A valve did not decide in time.'],

@@ -42,6 +42,10 @@ export class RequestBody {
     return this.trailers !== undefined;
   }
 
+  get heldBytes(): number {
+    return this.held instanceof ByteStore ? this.held.capacity : (this.held?.length ?? 0);
+  }
+
   push(chunk: Chunk): void {
     this.received += chunk.length;
     if (this.sink) {

@@ -14,6 +14,8 @@ export interface HandleRequest {
 export interface TcpHandle {
   /** Negative on Windows. */
   readonly fd: number;
+  /** The bytes that wait for the kernel to take them. */
+  readonly writeQueueSize: number;
   onread(): void;
   useUserBuffer(buffer: Buffer): void;
   readStart(): number;
@@ -92,6 +94,14 @@ export function isTls(socket: Socket): socket is TLSSocket {
 /** The TCP socket itself, or the one beneath a server's TLS socket. */
 export function transportOf(socket: Socket): Socket {
   return isTls(socket) ? (socket as unknown as { _parent: Socket })._parent : socket;
+}
+
+/** Unlike a close, this also drops what the kernel has yet to send. */
+export function resetSocket(socket: Socket): void {
+  // libuv refuses a reset during a shutdown, and Node then never closes the handle.
+  const isShutting = socket.writableEnded && !socket.writableFinished && socket.writableLength === 0;
+  if (!isShutting && !socket.destroyed) transportOf(socket).resetAndDestroy();
+  else socket.destroy();
 }
 
 /** Negative if there is none, or no longer one. */

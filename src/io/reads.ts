@@ -3,6 +3,7 @@
 // A small read is only set aside, and handled with the others at the end of the turn. System calls evict
 // the code that handles requests from the caches, so running it in one go serves about 8% more of them.
 
+import { checkIntake, countIntake } from './intake.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 
 export interface Reader {
@@ -32,6 +33,8 @@ export function takeRead(reader: Reader, length: number): void {
     if (pending.push({ reader, start: free, end: free + length }) === 1) atTurnEnd(delivery);
     setAside(length);
   }
+  countIntake(length);
+  checkIntake();
 }
 
 /** Call before telling of a connection's end, so that its last bytes come first. */

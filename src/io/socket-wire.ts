@@ -4,7 +4,7 @@
 import { Socket } from 'node:net';
 import { now } from './clock.ts';
 import { wasReset } from './descriptor.ts';
-import { descriptorOf, isTls, transportOf, tryReadInto } from './raw-socket.ts';
+import { descriptorOf, isTls, resetSocket, tryReadInto } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 import { Wire, type WireListener } from './wire.ts';
@@ -15,6 +15,8 @@ const MAX_UNFINISHED = 192 * 1024;
 export class SocketWire extends Wire implements TurnTask {
   private readonly socket: Socket;
   private progressAt = 0;
+  /** Node's buffer for encrypted output grows to fit a write, and stays that large. */
+  private largestWrite = 0;
 
   constructor(socket: Socket, listener: WireListener) {
     super(listener);
@@ -51,6 +53,10 @@ export class SocketWire extends Wire implements TurnTask {
     return descriptorOf(this.socket);
   }
 
+  get heldBytes(): number {
+    return this.socket.writableLength + (this.isEncrypted ? this.largestWrite : 0);
+  }
+
   protected get isWritable(): boolean {
     return this.socket.writable;
   }
@@ -72,7 +78,7 @@ export class SocketWire extends Wire implements TurnTask {
   }
 
   reset(): void {
-    transportOf(this.socket).resetAndDestroy();
+    resetSocket(this.socket);
   }
 
   ignoreWriteErrors(): void {
@@ -103,6 +109,7 @@ export class SocketWire extends Wire implements TurnTask {
     } else if (text !== '') {
       socket.write(text, 'latin1', onWritten);
     }
+    this.largestWrite = Math.max(this.largestWrite, socket.writableLength);
     if (socket.writableLength > MAX_UNFINISHED) this.congestedSince ||= now();
   }
 

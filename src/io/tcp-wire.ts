@@ -22,6 +22,7 @@ export class TcpWire extends Wire implements Sender {
   private readonly fd: number;
   private writing: 'open' | 'ending' | 'shutting' | 'finished' = 'open';
   private unfinishedWrites = 0;
+  private unfinishedBytes = 0;
   private hasPeerFinished = false;
   private awaitsFin = true;
   private survivesWriteErrors = false;
@@ -56,6 +57,10 @@ export class TcpWire extends Wire implements Sender {
 
   get descriptor(): number {
     return this.isDestroyed ? -1 : this.fd;
+  }
+
+  get heldBytes(): number {
+    return this.isDestroyed ? 0 : this.unfinishedBytes;
   }
 
   protected get isWritable(): boolean {
@@ -101,7 +106,9 @@ export class TcpWire extends Wire implements Sender {
   }
 
   onWriteWaits(request: HandleRequest): void {
-    request.oncomplete = (status): void => this.onWritten(status);
+    const bytes = request.buffer?.length ?? Math.max(0, this.handle.writeQueueSize - this.unfinishedBytes);
+    request.oncomplete = (status): void => this.onWritten(status, bytes);
+    this.unfinishedBytes += bytes;
     this.unfinishedWrites++;
     this.congestedSince ||= now();
   }
@@ -133,7 +140,8 @@ export class TcpWire extends Wire implements Sender {
     if (this.unfinishedWrites === 0) this.shutDown();
   }
 
-  private onWritten(status: number): void {
+  private onWritten(status: number, bytes: number): void {
+    this.unfinishedBytes -= bytes;
     this.unfinishedWrites--;
     if (status < 0) this.onWriteError();
     if (this.isDestroyed) return;

@@ -38,6 +38,8 @@ export abstract class Wire {
   /** Since when bytes have waited for the kernel without any leaving, or 0. */
   abstract readonly waitingSince: number;
   abstract readonly descriptor: number;
+  /** An estimate of the memory that its writes take up. */
+  abstract readonly heldBytes: number;
   protected abstract readonly isWritable: boolean;
 
   abstract remoteAddress(): string | undefined;

@@ -9,6 +9,10 @@ export class ByteStore {
   length = 0;
   private buffer = EMPTY;
 
+  get capacity(): number {
+    return this.buffer.length;
+  }
+
   append(chunk: Chunk): void {
     const needed = this.length + chunk.length;
     if (needed > this.buffer.length) {

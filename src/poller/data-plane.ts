@@ -3,6 +3,7 @@
 import type { DestinationStream, Logger } from 'pino';
 import { Gatekeeper } from '../admission/gate.ts';
 import { Connector } from '../connector/connector.ts';
+import { MemoryBudget } from '../connector/memory-budget.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
 import { Executor } from '../executor/executor.ts';
 import { now } from '../io/clock.ts';
@@ -33,6 +34,7 @@ export class DataPlane implements Dispatcher {
   private readonly log: Logger;
   private readonly accessLog: DestinationStream;
   private readonly tracing: Tracing | undefined;
+  private readonly budget: MemoryBudget;
   private routes = new RouteTable([]);
   private logsAccess = false;
 
@@ -54,10 +56,12 @@ export class DataPlane implements Dispatcher {
       this.gates.open(memory.executor.ledger),
       memory.executor.row,
     );
+    // Each poller has one doorbell.
+    this.budget = new MemoryBudget(new Int32Array(memory.doorbells).length, this.connectors, log);
     for (const [name, { ledger }] of Object.entries(memory.connectors)) {
       this.connectors.set(
         name,
-        new Connector(name, settings.connectors[name]!, this.gates.open(ledger), this, log),
+        new Connector(name, settings.connectors[name]!, this.gates.open(ledger), this, this.budget, log),
       );
     }
   }
@@ -103,6 +107,7 @@ export class DataPlane implements Dispatcher {
 
   sweep(time: number): void {
     this.gates.sweep(time);
+    this.budget.sweep(time);
     for (const connector of this.connectors.values()) connector.sweep(time);
     for (const upstream of this.upstreams.values()) upstream.sweep(time);
     this.routeSets.sweep(time, () => [...this.connectors.values()].flatMap((one) => one.exchanges()));

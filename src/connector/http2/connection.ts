@@ -1,15 +1,18 @@
 // A client's HTTP/2 connection: many exchanges at once, one on each stream.
 //
-// Invariant: unless the client stalls or floods it with resets, a connection ends in two steps
+// Invariant: unless the client stalls or floods it with resets, or memory is short, a connection ends in two steps
 // (RFC 9113 §6.8). A first GOAWAY asks for no new streams, and a round trip later a second names the last.
 
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import type { Exchange } from '../../exchange/exchange.ts';
 import { isGrpcType } from '../../exchange/grpc.ts';
 import type { Peer } from '../../exchange/peer.ts';
 import { now, Stopwatch } from '../../io/clock.ts';
+import { checkIntake, countIntake } from '../../io/intake.ts';
+import { descriptorOf, isTls, resetSocket, transportOf } from '../../io/raw-socket.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from '../connection.ts';
+import { SESSION_BYTES, TLS_BYTES } from '../footprint.ts';
 import { openSession } from './session.ts';
 import { type Arrival, Http2Stream } from './stream.ts';
 import { Transport } from './transport.ts';
@@ -17,12 +20,13 @@ import { Transport } from './transport.ts';
 /** The second GOAWAY goes out after this long even if the client has not answered the PING. */
 const MAX_ROUND_TRIP = 2000;
 /** RFC 9113 §7. */
+const REFUSED_STREAM = 0x7;
 const ENHANCE_YOUR_CALM = 0xb;
 
 export class Http2Connection implements Connection {
   listIndex = -1;
 
-  private readonly socket: Duplex;
+  private readonly socket: Socket;
   private readonly peer: Peer;
   private readonly owner: ConnectionOwner;
   private readonly transport: Transport;
@@ -36,12 +40,15 @@ export class Http2Connection implements Connection {
   private requests = 0;
   private resets = 0;
   private resetsSince = 0;
+  private lastStreamId = 0;
+  private lastBegunId = 0;
+  private readsAtLastLook = 0;
 
-  constructor(socket: Duplex, peer: Peer, owner: ConnectionOwner) {
+  constructor(socket: Socket, peer: Peer, owner: ConnectionOwner) {
     this.socket = socket;
     this.peer = peer;
     this.owner = owner;
-    this.transport = new Transport(socket);
+    this.transport = new Transport(socket, owner.memory);
     this.session = openSession(this.transport, owner.config);
     this.session.on('error', closeFollows);
     this.session.on(
@@ -62,6 +69,18 @@ export class Http2Connection implements Connection {
 
   get hasUnsentResponse(): boolean {
     return this.socket.writableLength > 0 || [...this.streams].some((stream) => stream.hasUnsentResponse);
+  }
+
+  get heldBytes(): number {
+    const { socket, transport } = this;
+    if (socket.destroyed || transportOf(socket).destroyed) return 0;
+    let bytes = SESSION_BYTES + (isTls(socket) ? TLS_BYTES : 0) + transport.heldBytes;
+    for (const stream of this.streams) bytes += stream.heldBytes;
+    return bytes + (this.isInsideHead() ? 3 * this.owner.config.maxHeaderSize : 0);
+  }
+
+  get descriptor(): number {
+    return descriptorOf(this.socket);
   }
 
   exchanges(): Exchange[] {
@@ -99,17 +118,41 @@ export class Http2Connection implements Connection {
     this.retire();
   }
 
+  /** Without a 503, since the streams would keep their memory until the client had taken it. */
+  shed(): void {
+    for (const exchange of this.exchanges()) exchange.abort('out_of_memory');
+    resetSocket(this.socket);
+    this.session.destroy();
+    this.streams.clear();
+  }
+
   destroy(): void {
     this.socket.destroy();
+  }
+
+  /** Node tells of a head only when it is whole, and takes more than twice maxHeaderSize of one. */
+  private isInsideHead(): boolean {
+    if (this.readsAtLastLook !== this.transport.reads) {
+      this.readsAtLastLook = this.transport.reads;
+      this.lastBegunId = this.session.state.lastProcStreamID ?? 0;
+    }
+    return this.lastBegunId > this.lastStreamId;
   }
 
   private onStream(arrival: Arrival): void {
     const { stream } = arrival;
     stream.on('error', closeFollows);
+    this.lastStreamId = stream.id ?? this.lastStreamId;
     if (stream.closed || stream.destroyed || this.sinceFlood) {
       stream.close(ENHANCE_YOUR_CALM);
       stream.resume();
       this.countReset();
+      return;
+    }
+    // The transport holds input back now, but this had passed it already. The client may safely send it again.
+    if (this.owner.memory.isExhausted) {
+      stream.close(REFUSED_STREAM);
+      stream.resume();
       return;
     }
     const served = new Http2Stream(arrival, this.peer, this.owner);
@@ -118,6 +161,9 @@ export class Http2Connection implements Connection {
     this.requests++;
     if (this.hasServedEnough(served.exchange.startedAt)) this.retire();
     served.start();
+    // Compression lets a few bytes of input stand for a large head.
+    countIntake(served.heldBytes);
+    checkIntake();
   }
 
   private onStreamClosed(stream: Http2Stream): void {

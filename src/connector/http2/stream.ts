@@ -9,10 +9,12 @@ import type { Refusal } from '../../exchange/refusals.ts';
 import type { Downstream } from '../../exchange/roles.ts';
 import { ProtocolError } from '../../http1/protocol-error.ts';
 import { Stopwatch } from '../../io/clock.ts';
+import { countIntake } from '../../io/intake.ts';
 import type { Fields } from '../../message/fields.ts';
 import { headersOf } from '../../message/http2-headers.ts';
 import { type Chunk, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../../message/message.ts';
 import type { ConnectionOwner } from '../connection.ts';
+import { exchangeBytes, headerListBytes, STREAM_BYTES } from '../footprint.ts';
 import { REFUSAL_OF, unreadableRequest } from '../unreadable.ts';
 import { readRequestHead, readTrailers } from './request-head.ts';
 import { grpcRefusal, grpcTrailers, responseHeaders } from './response-headers.ts';
@@ -49,12 +51,15 @@ export class Http2Stream implements Downstream {
   private hasHead = false;
   private hasStatusInHead = false;
   private swallowed = 0;
+  /** The memory that the head and the trailers take. */
+  private fieldBytes: number;
 
   constructor({ stream, headerList, isGrpc }: Arrival, peer: Peer, owner: ConnectionOwner) {
     this.stream = stream;
     this.owner = owner;
     this.configAtStart = owner.config;
     this.writer = new ResponseWriter(stream);
+    this.fieldBytes = headerListBytes(headerList);
     let head: RequestHead;
     try {
       head = readRequestHead(headerList, !stream.endAfterHeaders, owner.config.maxHeaderSize);
@@ -69,6 +74,11 @@ export class Http2Stream implements Downstream {
 
   get hasUnsentResponse(): boolean {
     return this.exchange.isFinished && this.stream.state.localClose === 0;
+  }
+
+  get heldBytes(): number {
+    const { readableLength, writableLength } = this.stream;
+    return STREAM_BYTES + this.fieldBytes + exchangeBytes(this.exchange) + readableLength + writableLength;
   }
 
   start(): void {
@@ -176,6 +186,9 @@ export class Http2Stream implements Downstream {
   }
 
   private onTrailers(list: string[]): void {
+    const bytes = headerListBytes(list);
+    this.fieldBytes += bytes;
+    countIntake(bytes);
     try {
       this.trailers = readTrailers(list, this.configAtStart.maxHeaderSize);
     } catch (error) {
