@@ -21,6 +21,8 @@ import { Tokens } from './tokens.ts';
 
 const REQUEST_TIMEOUT = 10_000;
 const MAX_BODY = 64 * 1024;
+/** How a listener on `::` spells an IPv4 peer. */
+const MAPPED_IPV4 = /^::ffff:(?=\d+\.)/;
 const NO_QUERY = z.strictObject({});
 
 export async function startAdminServer(control: Control): Promise<BoundAddress> {
@@ -88,7 +90,7 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[]): void {
           request,
           reply: reply.code(status),
           query: queryOf(route, request),
-          source: request.ip,
+          source: request.ip.replace(MAPPED_IPV4, ''),
         }),
     });
   }

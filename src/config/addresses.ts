@@ -1,5 +1,6 @@
 // Schemas for the places that Weir listens on, trusts and connects to.
 
+import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
@@ -19,12 +20,18 @@ function readIPv6(text: string): string | undefined {
   return isIPv6(address) ? URL.parse(`http://[${address}]`)?.hostname.slice(1, -1) : undefined;
 }
 
+/** `::` means every address. A Linux kernel without IPv6 cannot bind it, and has only those of IPv4. */
+function bindable(address: string | undefined): string | undefined {
+  if (address !== '::') return address;
+  return existsSync('/proc/net/dev') && !existsSync('/proc/net/if_inet6') ? '0.0.0.0' : address;
+}
+
 export const listenHost: Text = z
   .string()
   .trim()
   .transform(
     (text, context) =>
-      readIPv6(text) ??
+      bindable(readIPv6(text)) ??
       readHostName(text) ??
       refuse(context, `expected an IP address or a host name, with no port; got ${quote(text)}`),
   );

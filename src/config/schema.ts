@@ -219,7 +219,7 @@ const route = z.strictObject({
 const admin = z.strictObject({
   host: listenHost
     .prefault('127.0.0.1')
-    .describe('The address to listen on. Probes from a kubelet need `0.0.0.0`.'),
+    .describe('The address to listen on. Probes from a kubelet need `::` or `0.0.0.0`.'),
   port: port.prefault(9901).describe('The port to listen on. 0 picks a free one.'),
   tokenFile: filePath
     .optional()

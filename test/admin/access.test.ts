@@ -1,4 +1,4 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { WeirProcess } from '../support/cli.ts';
 import { proxyTo } from '../support/config.ts';
@@ -109,6 +109,13 @@ describe.each([
     }
     expect(gateway.status().state).toBe('running');
   });
+});
+
+test('the audit names an IPv4 caller plainly, also on an IPv6 socket', async () => {
+  const gateway = await startFromFile({ admin: { host: '::ffff:127.0.0.1', tokenFile } });
+  const admin = adminOf(gateway, bearer(readFileSync(tokenFile, 'utf8').trim()));
+  await admin.patch(threads(5));
+  expect(JSON.stringify(await admin.get('/v1/audit'))).toContain('"source":"127.0.0.1"');
 });
 
 test('a process takes WEIR_ADMIN_TOKEN and SIGHUP, and logs changes and bad files but never the token', async () => {
