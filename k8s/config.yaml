@@ -13,8 +13,11 @@ data:
   weir.yaml: |
     admin:
       configMap: weir-overrides
-      host: 0.0.0.0
+      host: '::'
       tokenFile: /etc/weir-admin/token
+    connectors:
+      http:
+        host: '::'
     pollers: 1
     routes:
       app:

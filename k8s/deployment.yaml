@@ -28,7 +28,7 @@ spec:
         app.kubernetes.io/instance: weir
         app.kubernetes.io/name: weir
       annotations:
-        checksum/restart: e1cfebecc7e9c37a16b6136369c449a616eaf94400c825277ccd6d2d178252fd
+        checksum/restart: 8b4a2a4a37b53934a17e04dac153e3437b12983043ddcc85364d53a3884c0b93
     spec:
       serviceAccountName: weir
       automountServiceAccountToken: true

@@ -15,9 +15,19 @@ upstream: ""
 config:
   pollers: 1
   admin:
-    host: 0.0.0.0
+    host: "::"
   shutdown:
     delay: 5s
+
+configCheck:
+  # Start Weir once in a pod of its own before each install, upgrade and rollback, and stop there if it refuses.
+  enabled: true
+  # Keep that pod if it fails, for a tool that does not show its log.
+  keepFailedPod: false
+  # Labels of that pod.
+  podLabels: {}
+  # Annotations of that pod.
+  podAnnotations: {}
 
 # Secrets with certificates, each mounted at `/etc/weir-tls/NAME` for the `tls` keys in `config`.
 tlsSecrets: []

@@ -9,7 +9,7 @@ import { helm } from '../../test/deploy/tools.ts';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const HEADER = '# Written by `npm run generate:k8s` from charts/weir and k8s/values.yaml.\n';
 const HELM_LABELS = ['helm.sh/chart', 'app.kubernetes.io/managed-by'];
-const RENDER = 'template weir charts/weir --namespace weir --values k8s/values.yaml --skip-tests';
+const RENDER = 'template weir charts/weir --namespace weir --values k8s/values.yaml --no-hooks';
 
 export const MANIFESTS = new URL('../../k8s/', import.meta.url);
 /** The one file there that is not generated. */

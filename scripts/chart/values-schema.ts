@@ -32,6 +32,11 @@ const values = z.strictObject({
   }),
   upstream: text,
   config: fields,
+  // `helm upgrade --reuse-values` from an earlier chart lacks it.
+  configCheck: z
+    .strictObject({ enabled, keepFailedPod: z.boolean(), podLabels: scalars, podAnnotations: scalars })
+    .partial()
+    .optional(),
   tlsSecrets: z.array(objectName.min(1)).optional(),
   replicas: whole(0),
   resources: z.strictObject({ requests: scalars, limits: scalars }).optional(),

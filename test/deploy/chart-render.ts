@@ -13,10 +13,10 @@ export const CHART = resolve(ROOT, 'charts/weir');
 const LEAST = { image: { repository: 'weir' }, upstream: 'http://app:3000' };
 
 /** Runs Helm with these values over the least that the chart needs. Rejects with what Helm printed. */
-export async function runHelm(args: string[], values = {}, kubeconfig = '/dev/null') {
+export async function runHelm(args: string[], values = {}) {
   const files = [LEAST, values].flatMap((layer) => ['-f', tempFile('values.json', JSON.stringify(layer))]);
   // Nothing of the caller's environment may point Helm at a cluster.
-  const env = { KUBECONFIG: kubeconfig, HOME: resolve(files[1], '..') };
+  const env = { KUBECONFIG: '/dev/null', HOME: resolve(files[1], '..') };
   return (await promisify(execFile)(helm, [...args, ...files], { env })).stdout;
 }
 

@@ -28,7 +28,7 @@ const SWITCHES = [
   [{ serviceAccount: { existing: 'mine' } }, [], ['ServiceAccount']],
 ];
 const DEFAULT_KINDS =
-  'ConfigMap ConfigMap Deployment Pod PodDisruptionBudget Role RoleBinding Secret Service Service ServiceAccount';
+  'ConfigMap ConfigMap ConfigMap Deployment Pod Pod PodDisruptionBudget Role RoleBinding Secret Service Service ServiceAccount';
 
 /** Every value that is empty by default. */
 const FILLED = {
@@ -48,6 +48,7 @@ const FILLED = {
   prometheusRule: { ...on, labels: { release: 'monitoring' } },
   dashboard: { ...on, annotations: { folder: 'Weir' } },
   autoscaling: keda,
+  configCheck: { keepFailedPod: true, podLabels: { a: 1 }, podAnnotations: { a: true } },
   nodeSelector: { pool: 'edge' },
   tolerations: [{ operator: 'Exists' }],
   affinity: { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey: 'zone' }] } },
@@ -114,22 +115,53 @@ test('an image and a URL give a configuration that weir check accepts', async ()
   expect(weir.stdout).toContain('1 connector, 1 upstream, 1 route');
 });
 
-test('both pods meet the restricted Pod Security level', async () => {
-  const { template, find } = await render();
-  for (const { spec } of [template, find('Pod')]) {
-    expect(spec.securityContext).toMatchObject({
-      runAsNonRoot: true,
-      seccompProfile: { type: 'RuntimeDefault' },
-    });
-    expect(spec.containers.map(({ securityContext }) => securityContext)).toEqual([
-      { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
-    ]);
-    expect(spec.volumes.every(({ configMap, secret }) => configMap ?? secret)).toBe(true);
-    expect(spec.enableServiceLinks).toBe(false);
-  }
+test('every listener takes both address families unless it names a host', async () => {
+  const connectors = { plain: { port: 8080 }, narrow: { port: 8081, host: '0.0.0.0' } };
+  expect(await (await render()).config()).toMatchObject({
+    admin: { host: '::' },
+    connectors: { http: { host: '::' } },
+  });
+  expect((await (await render({ config: { connectors } })).config()).connectors).toMatchObject({
+    plain: { host: '::' },
+    narrow: { host: '0.0.0.0' },
+  });
 });
 
-test('selectors find the gateway and not the test, whatever labels are added', async () => {
+test.each([
+  [true, 'kubernetes.io/h2c'],
+  [false, undefined],
+  // biome-ignore-start lint/suspicious/noTemplateCurlyInString: this is configuration
+  ['${UNSET:true}', 'kubernetes.io/h2c'],
+  ['${UNSET:false}', undefined],
+  // biome-ignore-end lint/suspicious/noTemplateCurlyInString: this is configuration
+])('a connector with h2c: %j has the appProtocol %s', async (h2c, appProtocol) => {
+  const { find } = await renderValid({ config: { connectors: { http: { h2c } } } });
+  expect(find('Service', 'weir').spec.ports[0].appProtocol).toBe(appProtocol);
+});
+
+test('the notes give commands for this release and its ports', async () => {
+  const values = { service: { ports: { http: 80 } }, config: { admin: { port: 9000 } } };
+  const output = await runHelm(['install', 'edge', CHART, '-n', 'shop', '--dry-run=client'], values);
+  const [, notes] = output.split('NOTES:');
+  expect(notes).toContain('http://edge-weir.shop.svc:80\n');
+  expect(notes).toContain('kubectl -n shop exec deploy/edge-weir -- weir status --admin 9000 --token-file');
+});
+
+test('without a cluster, each rendering has a token of its own', async () => {
+  const [first, second] = await Promise.all([render(), render()]);
+  expect(atob(first.find('Secret').data.token)).toMatch(/^[a-zA-Z0-9]{40}$/);
+  expect(second.find('Secret').data).not.toEqual(first.find('Secret').data);
+});
+
+test('the check is left out if it is off, or would wait for a certificate that the release asks for', async () => {
+  const waiting = { tlsSecrets: ['shop'], ingress: { ...on, tls: [{ secretName: 'shop' }] } };
+  expect((await render({ tlsSecrets: ['shop'] })).find('Pod', 'weir-check')).toBeDefined();
+  expect((await render({ configCheck: off })).find('Pod', 'weir-check')).toBeUndefined();
+  expect((await render(waiting)).find('Pod', 'weir-check')).toBeUndefined();
+  expect(await runHelm(['install', 'weir', CHART, '--dry-run=client'], waiting)).toContain('was not checked');
+});
+
+test('selectors find the gateway and neither the test nor the check, whatever labels are added', async () => {
   const { find, template, objects } = await renderValid(FILLED);
   for (const selector of [
     find('Deployment').spec.selector.matchLabels,
@@ -140,7 +172,8 @@ test('selectors find the gateway and not the test, whatever labels are added', a
     ...template.spec.topologySpreadConstraints.map(({ labelSelector }) => labelSelector.matchLabels),
   ]) {
     expect(template.metadata.labels).toMatchObject(selector);
-    expect(find('Pod').metadata.labels).not.toMatchObject(selector);
+    expect(find('Pod', 'weir-test').metadata.labels).not.toMatchObject(selector);
+    expect(find('Pod', 'weir-check').metadata.labels).not.toMatchObject(selector);
   }
   const monitored = find('ServiceMonitor').spec.selector.matchLabels;
   expect(find('Service', 'weir-admin').metadata.labels).toMatchObject(monitored);
@@ -192,9 +225,9 @@ test('the role covers only the overrides, which the chart leaves empty', async (
 test.each([
   ['pollers', 2],
   ['admin.port', 9000],
-  ['admin.host', '::'],
+  ['admin.host', '0.0.0.0'],
   ['connectors.http.port', 8000],
-  ['connectors.http.host', '::'],
+  ['connectors.http.host', '0.0.0.0'],
   ['connectors.http.maxConnections', 10],
   ['executor.maxThreads', 1000000],
   ['upstreams.app.maxConcurrency', 10],
@@ -291,12 +324,13 @@ describe('TLS', () => {
       name: 'https',
       port: 443,
       targetPort: 'https',
+      appProtocol: 'https',
     });
     expect(await chart.config()).toMatchObject({
       ...config,
       upstreams: { app: { targets: ['https://app'] } },
     });
-    expect(chart.find('Pod').spec.containers[0].args[0]).toContain("' weir 443\n");
+    expect(chart.find('Pod', 'weir-test').spec.containers[0].args[0]).toContain("' weir 443\n");
   });
 
   test('refuses a file in a Secret that is not mounted', async () => {

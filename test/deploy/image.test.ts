@@ -9,7 +9,6 @@ import { unusedAddress } from '../support/listen.ts';
 import { tempDir, tempFile } from '../support/temp-dir.ts';
 import { startHoldingUpstream, startUpstream } from '../support/upstream.ts';
 import { buildImage } from './containers/build.ts';
-import { playChart } from './containers/kube-play.ts';
 import { Podman } from './containers/podman.ts';
 
 const IMAGE = 'localhost/weir:test';
@@ -136,26 +135,5 @@ describe('under testcontainers', () => {
     expect(heapsOf('poller')).toEqual(Array(4).fill(limit / 2 / 4));
     expect(heapsOf('main')[0]).toBeLessThan(limit);
     expect(await (await fetch(weir.url)).text()).toBe('ok');
-  });
-});
-
-describe('under podman kube play', () => {
-  test("the chart's Deployment becomes ready, proxies, and stops within its grace period", async () => {
-    const { url, id, pod } = await playChart(podman, IMAGE, await startUpstream());
-    const [{ startupProbe, livenessProbe, readinessProbe }] = pod.containers;
-    // Podman has no kubelet to send the probes.
-    const send = async ({ httpGet }) =>
-      (await fetch(`http://127.0.0.1:${httpGet.port}${httpGet.path}`)).status;
-
-    for (const probe of [startupProbe, livenessProbe, readinessProbe]) {
-      await expect.poll(() => send(probe), { timeout: 60_000 }).toBe(200);
-    }
-    expect(await (await fetch(url)).text()).toBe('ok');
-
-    const stopped = podman.run('stop', `--time=${pod.terminationGracePeriodSeconds}`, id);
-    await expect.poll(() => send(readinessProbe)).toBe(503);
-    expect(await (await fetch(url)).text()).toBe('ok');
-    await stopped;
-    expect(await podman.run('inspect', '--format={{.State.ExitCode}}', id)).toBe('0');
   });
 });

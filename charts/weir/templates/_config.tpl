@@ -45,24 +45,24 @@
   {{- end -}}
 {{- end -}}
 
-{{/* The same holds for the pods that an autoscaler adds to Weir. */}}
+{{/* "::" takes both address families, whichever the cluster has. */}}
+{{- $defaults := dict "host" "::" -}}
+{{/* The pods that an autoscaler adds to Weir get only new connections too. */}}
 {{- if or .Values.autoscaling.hpa.enabled .Values.autoscaling.keda.enabled -}}
-  {{- $connectors := $config.connectors | default (dict "http" dict) -}}
-  {{- range $name, $given := $connectors -}}
-    {{- $connector := $given | default dict -}}
-    {{- if kindIs "invalid" $connector.maxConnectionAge -}}
-      {{- $_ := set $connectors $name (set $connector "maxConnectionAge" "15s") -}}
-    {{- end -}}
-  {{- end -}}
-  {{- $_ := set $config "connectors" $connectors -}}
+  {{- $_ := set $defaults "maxConnectionAge" "15s" -}}
 {{- end -}}
+{{- $connectors := dict -}}
+{{- range $name, $given := $config.connectors | default (dict "http" dict) -}}
+  {{- $_ := set $connectors $name (merge ($given | default dict) $defaults) -}}
+{{- end -}}
+{{- $_ := set $config "connectors" $connectors -}}
 
 {{- if and (not $routes) (eq (len $upstreams) 1) -}}
   {{- $only := first (keys $upstreams) -}}
   {{- $_ := set $routes $only (dict "upstream" $only) -}}
 {{- end -}}
 
-{{- $admin := merge ($config.admin | default dict) (dict "host" "0.0.0.0") -}}
+{{- $admin := merge ($config.admin | default dict) (dict "host" "::") -}}
 {{- $_ := set $admin "tokenFile" (include "weir.tokenFile" .) -}}
 {{- if .Values.fleetTuning.enabled -}}
   {{- $_ := set $admin "configMap" (include "weir.overridesName" .) -}}
@@ -73,20 +73,24 @@
 
 {{/*
 The connectors and the admin server, as `connectors: {NAME: LISTENER}` and `admin: LISTENER`.
-A listener has host, port and portName; a connector also has scheme and servicePort.
+A listener has host, port and portName; a connector also has scheme, servicePort and perhaps appProtocol.
 */}}
 {{- define "weir.listeners" -}}
 {{- $config := include "weir.config" . | fromYaml -}}
 connectors:
-  {{- range $name, $given := $config.connectors | default (dict "http" dict) }}
-  {{- $given = $given | default dict }}
+  {{- range $name, $given := $config.connectors }}
   {{- $port := include "weir.port" (list $ (printf "config.connectors.%s.port" $name) $given.port 8080) }}
   {{ quote $name }}:
-    host: {{ $given.host | default "0.0.0.0" | quote }}
+    host: {{ quote $given.host }}
     port: {{ $port }}
     portName: {{ include "weir.portName" $name | quote }}
     scheme: {{ empty $given.tls | ternary "http" "https" }}
     servicePort: {{ get ($.Values.service.ports | default dict) $name | default $port | int }}
+    {{- if $given.tls }}
+    appProtocol: https
+    {{- else if has (include "weir.text" (list $ $given.h2c false) | lower) (list "true" "yes" "y" "on" "1" "enabled") }}
+    appProtocol: kubernetes.io/h2c
+    {{- end }}
   {{- end }}
 admin:
   host: {{ quote $config.admin.host }}

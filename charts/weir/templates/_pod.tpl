@@ -1,4 +1,4 @@
-{{/* What the gateway's pods and the test's pod have in common. */}}
+{{/* What the gateway's pods and those of the check and the test have in common. */}}
 
 {{- define "weir.podSettings" -}}
 # A Service named weir would otherwise set WEIR_PORT in every container.
@@ -7,11 +7,15 @@ enableServiceLinks: false
   "securityContext" .Values.podSecurityContext
   "imagePullSecrets" .Values.image.pullSecrets
   "nodeSelector" .Values.nodeSelector
+  "priorityClassName" .Values.priorityClassName
   "tolerations" .Values.tolerations }}
 {{- with $value }}
 {{ $field }}: {{- toYaml . | nindent 2 }}
 {{- end }}
 {{- end }}
+{{- end -}}
+
+{{- define "weir.volumes" -}}
 volumes:
   - name: config
     configMap:
@@ -22,14 +26,18 @@ volumes:
       items:
         - key: {{ quote .Values.adminToken.key }}
           path: {{ include "weir.tokenFile" . | base }}
-  {{- range $index, $secret := .Values.tlsSecrets | default list | uniq }}
-  - name: tls-{{ $index }}
-    secret:
-      secretName: {{ quote $secret }}
-  {{- end }}
-  {{- with .Values.extraVolumes }}
-  {{- toYaml . | nindent 2 }}
-  {{- end }}
+  {{- include "weir.usersVolumes" . | nindent 2 }}
+{{- end -}}
+
+{{- define "weir.usersVolumes" -}}
+{{- range $index, $secret := .Values.tlsSecrets | default list | uniq }}
+- name: tls-{{ $index }}
+  secret:
+    secretName: {{ quote $secret }}
+{{- end }}
+{{- with .Values.extraVolumes }}
+{{ toYaml . }}
+{{- end }}
 {{- end -}}
 
 {{- define "weir.containerSettings" -}}
@@ -60,4 +68,16 @@ volumeMounts:
   {{- with .Values.extraVolumeMounts }}
   {{- toYaml . | nindent 2 }}
   {{- end }}
+{{- end -}}
+
+{{/* Whether the pods may need an object that comes with the release, and so is missing or stale while its hooks run. */}}
+{{- define "weir.needsOwnRelease" -}}
+{{- $values := .Values -}}
+{{- $hasReferences := or $values.tlsSecrets $values.extraVolumes $values.extraEnvFrom $values.serviceAccount.existing $values.image.pullSecrets $values.priorityClassName -}}
+{{- if and (not .Chart.IsRoot) (or $hasReferences (contains `"valueFrom":` (toJson $values.extraEnv))) -}}true{{- end -}}
+{{- /* Such as a certificate that cert-manager issues for the Ingress. */ -}}
+{{- $requests := toJson (list $values.ingress.tls $values.service.annotations) -}}
+{{- range $values.tlsSecrets -}}
+  {{- if and (contains (quote .) $requests) (not (lookup "v1" "Secret" $.Release.Namespace .)) -}}true{{- end -}}
+{{- end -}}
 {{- end -}}

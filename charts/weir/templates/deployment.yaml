@@ -1,12 +1,14 @@
 {{- $listeners := include "weir.listeners" . | fromYaml -}}
 {{- $selector := include "weir.podSelector" . | fromYaml -}}
 {{- $checksum := dict "checksum/restart" (include "weir.restartChecksum" .) -}}
+{{- $isAutoscaled := or .Values.autoscaling.hpa.enabled .Values.autoscaling.keda.enabled -}}
+{{- $kept := and $isAutoscaled (include "weir.countToKeep" .) -}}
 apiVersion: apps/v1
 kind: Deployment
-{{ include "weir.metadata" (dict "root" .) }}
+{{ include "weir.metadata" (dict "root" . "annotations" (empty $kept | ternary dict (dict "weir/keeps-count" "true"))) }}
 spec:
-  {{- if not (or .Values.autoscaling.hpa.enabled .Values.autoscaling.keda.enabled) }}
-  replicas: {{ .Values.replicas }}
+  {{- if or $kept (not $isAutoscaled) }}
+  replicas: {{ $kept | default .Values.replicas }}
   {{- end }}
   strategy:
     type: RollingUpdate
@@ -44,6 +46,7 @@ spec:
           {{- end }}
           {{- include "weir.containerSettings" . | nindent 10 }}
       {{- include "weir.podSettings" . | nindent 6 }}
+      {{- include "weir.volumes" . | nindent 6 }}
       {{- with .Values.topologySpreadConstraints }}
       topologySpreadConstraints:
         {{- range . }}
@@ -52,7 +55,4 @@ spec:
       {{- end }}
       {{- with .Values.affinity }}
       affinity: {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.priorityClassName }}
-      priorityClassName: {{ quote . }}
       {{- end }}

@@ -1,5 +1,9 @@
 {{- if .Values.autoscaling.keda.enabled -}}
 {{- include "weir.checkAutoscaling" . -}}
+{{- /* Helm would make the ScaledObject before it deletes the HorizontalPodAutoscaler. */ -}}
+{{- with lookup "autoscaling/v2" "HorizontalPodAutoscaler" .Release.Namespace (include "weir.name" .) -}}
+  {{- fail (printf "KEDA refuses a Deployment that has a HorizontalPodAutoscaler. Run `kubectl -n %s delete hpa %s`, which leaves the pods as they are, and upgrade again" .metadata.namespace .metadata.name) -}}
+{{- end -}}
 {{- $scaling := .Values.autoscaling -}}
 {{- $fleet := printf "{namespace=%q, job=%q}" .Release.Namespace ($scaling.keda.job | default (include "weir.adminName" .)) -}}
 apiVersion: keda.sh/v1alpha1

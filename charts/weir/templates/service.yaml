@@ -16,4 +16,7 @@ spec:
     - name: {{ quote .portName }}
       port: {{ .servicePort }}
       targetPort: {{ quote .portName }}
+      {{- with .appProtocol }}
+      appProtocol: {{ . }}
+      {{- end }}
     {{- end }}

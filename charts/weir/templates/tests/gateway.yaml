@@ -1,5 +1,10 @@
 {{- $listeners := include "weir.listeners" . | fromYaml -}}
 {{- $hook := dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation" -}}
+{{- /* An older Helm would delete the pod before `helm test --logs` reads it. */ -}}
+{{- if semverCompare ">=4.1.0-0" .Capabilities.HelmVersion.Version -}}
+  {{- $_ := set $hook "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded,hook-failed" -}}
+  {{- $_ := set $hook "helm.sh/hook-output-log-policy" "hook-failed" -}}
+{{- end -}}
 apiVersion: v1
 kind: Pod
 {{ include "weir.metadata" (dict "root" . "name" (printf "%s-test" (include "weir.name" .)) "component" "test" "annotations" $hook) }}
@@ -33,3 +38,4 @@ spec:
           {{- end }}
       {{- include "weir.containerSettings" . | nindent 6 }}
   {{- include "weir.podSettings" . | nindent 2 }}
+  {{- include "weir.volumes" . | nindent 2 }}
