@@ -5,11 +5,19 @@
 #   node.sh build BIN           builds the programs into BIN
 #   node.sh run BIN STATE       runs the node until standard input closes, then removes it and STATE
 #   node.sh stop_api BIN STATE  ends the API server, until start_api
+#
+# With WEIR_TEST_FAMILY=ipv6, the node, its pods and its Services have IPv6 addresses only.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 bin=$2
 state=${3:-}
-node_ip=10.250.0.1
+if [[ ${WEIR_TEST_FAMILY:-} == ipv6 ]]; then
+  node_ip=fd00:250::1 api_host=[$node_ip] api_ip=fd00:96::1 services=fd00:96::/112 pods=fd00:244::/64 anywhere=::/0
+  address_flags=nodad forwarding=net.ipv6.conf.all.forwarding
+else
+  node_ip=10.250.0.1 api_host=$node_ip api_ip=10.96.0.1 services=10.96.0.0/16 pods=10.244.0.0/24 anywhere=0.0.0.0/0
+  address_flags='' forwarding=net.ipv4.ip_forward
+fi
 cgroup=$(basename "$state")
 export PATH=$bin:$PATH:/usr/sbin KUBECONFIG=$state/kubeconfig
 
@@ -95,13 +103,13 @@ write_settings() {
   token=$(openssl rand -hex 16)
   cd "$state"
   openssl req -x509 -newkey rsa:2048 -nodes -days 30 -subj /CN=cluster -keyout key.pem -out cert.pem \
-    -addext "subjectAltName=IP:$node_ip,IP:10.96.0.1,DNS:kubernetes.default.svc" 2>/dev/null
+    -addext "subjectAltName=IP:$node_ip,IP:$api_ip,DNS:kubernetes.default.svc" 2>/dev/null
   echo "$token,admin,admin,system:masters" >tokens.csv
   (umask 077 && cat >kubeconfig) <<EOF
 ---
 {apiVersion: v1, kind: Config, current-context: node, contexts: [{name: node, context: {cluster: node, user: admin}}],
  users: [{name: admin, user: {token: "$token"}}],
- clusters: [{name: node, cluster: {server: "https://$node_ip:6443", certificate-authority: $state/cert.pem}}]}
+ clusters: [{name: node, cluster: {server: "https://$api_host:6443", certificate-authority: $state/cert.pem}}]}
 EOF
   cat >containerd.toml <<EOF
 version = 3
@@ -116,14 +124,14 @@ cni = { bin_dirs = ["/usr/lib/cni"], conf_dir = "$state/cni" }
 EOF
   cat >cni/pods.conflist <<EOF
 {"cniVersion": "0.4.0", "name": "pods", "plugins": [{"type": "ptp",
-  "ipam": {"type": "host-local", "subnet": "10.244.0.0/24", "dataDir": "/run/cni-ipam", "routes": [{"dst": "0.0.0.0/0"}]}}]}
+  "ipam": {"type": "host-local", "subnet": "$pods", "dataDir": "/run/cni-ipam", "routes": [{"dst": "$anywhere"}]}}]}
 EOF
   cat >kubelet.yaml <<EOF
 ---
 {apiVersion: kubelet.config.k8s.io/v1beta1, kind: KubeletConfiguration,
  containerRuntimeEndpoint: "unix://$state/containerd.sock", failCgroupV1: false, failSwapOn: false,
  cgroupDriver: cgroupfs, cgroupRoot: /$cgroup, oomScoreAdj: 0, maxOpenFiles: 0, syncFrequency: 5s,
- clusterDNS: [$node_ip], clusterDomain: cluster.local, resolvConf: "", imageGCHighThresholdPercent: 100,
+ clusterDNS: ["$node_ip"], clusterDomain: cluster.local, resolvConf: "", imageGCHighThresholdPercent: 100,
  evictionHard: {memory.available: 100Mi}, authentication: {x509: {clientCAFile: $state/cert.pem}}}
 EOF
   # The second zone answers NXDOMAIN for every other name, since there is no resolver to forward to.
@@ -147,9 +155,9 @@ isolate() {
     mkdir -p "/sys/fs/cgroup/$controller/$cgroup"
   done
   mount --make-rshared /
-  ip link set lo up && ip link add node0 type bridge && ip addr add "$node_ip/32" dev node0 && ip link set node0 up
-  ip route add default dev node0
-  sysctl -qw net.ipv4.ip_forward=1
+  ip link set lo up && ip link add node0 type bridge && ip link set node0 up
+  ip addr add "$node_ip" dev node0 $address_flags && ip route add $anywhere dev node0
+  sysctl -qw $forwarding=1
 }
 
 start() { "$@" >>"log/$1" 2>&1 & }
@@ -158,7 +166,7 @@ keep_api_server() {
   while sleep 0.2; do
     [[ ! -e api-stopped ]] || continue
     start kube-apiserver --etcd-servers http://127.0.0.1:2379 --advertise-address $node_ip \
-      --service-cluster-ip-range 10.96.0.0/16 --tls-cert-file cert.pem --tls-private-key-file key.pem \
+      --service-cluster-ip-range $services --tls-cert-file cert.pem --tls-private-key-file key.pem \
       --token-auth-file tokens.csv --authorization-mode RBAC --service-account-key-file cert.pem \
       --service-account-signing-key-file key.pem --service-account-issuer https://kubernetes.default.svc \
       --kubelet-client-certificate cert.pem --kubelet-client-key key.pem --kubelet-preferred-address-types InternalIP
@@ -179,7 +187,7 @@ start_programs() {
     --service-account-private-key-file key.pem --horizontal-pod-autoscaler-sync-period 5s
   start kube-scheduler --kubeconfig kubeconfig --leader-elect=false
   start kubelet --kubeconfig kubeconfig --config kubelet.yaml --node-ip $node_ip
-  start kube-proxy --kubeconfig kubeconfig --proxy-mode iptables --cluster-cidr 10.244.0.0/24 --oom-score-adj 0 \
+  start kube-proxy --kubeconfig kubeconfig --proxy-mode iptables --cluster-cidr $pods --oom-score-adj 0 \
     --conntrack-max-per-core 0
   start coredns -conf Corefile
   wait
