@@ -9,10 +9,11 @@ RUN --mount=type=secret,id=npmrc --mount=type=secret,id=ca \
     npm ci --userconfig=/run/secrets/npmrc --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY scripts/console scripts/console
+COPY scripts/command.js scripts/
 COPY src src
 RUN node_modules/.bin/tsc --declaration false \
     && node scripts/console/build.js \
-    && chmod +x dist/cli/main.js \
+    && node scripts/command.js \
     && npm prune --omit=dev --offline --ignore-scripts --no-audit --no-fund
 
 FROM ${BASE_IMAGE}

@@ -1,7 +1,7 @@
 // npm run bench:footprint: what Weir costs before it does any work, in memory and in time.
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ConfigInput } from '../src/config/schema.ts';
+import type { ConfigInput } from '../src/core/config/schema.ts';
 import { cpuSeconds, residentBytes } from './accounting.ts';
 import { reload, succeed } from './admin.ts';
 import { benchCommand, positiveInteger, run } from './command.ts';

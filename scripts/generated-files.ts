@@ -6,7 +6,6 @@ import { valuesTable } from './chart/values-table.ts';
 import { grafanaFiles } from './grafana-files.ts';
 import { editorSchema } from './json-schema.ts';
 import { keyTables } from './key-tables.ts';
-import { importRules, layerTable } from './layers.ts';
 import { metricTables } from './metric-tables.ts';
 
 const TABLES_MARK = '<!-- The rest of this page is written by `npm run generate`. -->';
@@ -20,8 +19,6 @@ export function generatedFiles(): GeneratedFile[] {
   return [
     jsonFile('config.schema.json', editorSchema()),
     jsonFile('charts/weir/values.schema.json', valuesSchema()),
-    jsonFile('scripts/layers.biome.json', importRules()),
-    pageEndingIn('architecture.md', layerTable()),
     pageEndingIn('kubernetes.md', valuesTable()),
     pageEndingIn('configuration.md', keyTables()),
     pageEndingIn('metrics.md', metricTables()),

@@ -1,7 +1,7 @@
 // The configuration's JSON Schema, for editors.
 
 import { z } from 'zod';
-import { configSchema } from '../src/config/schema.ts';
+import { configSchema } from '../src/core/config/schema.ts';
 
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 

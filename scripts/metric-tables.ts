@@ -1,6 +1,6 @@
 // The reference tables of docs/metrics.md: one for each subject.
 
-import { METRICS_BY_SUBJECT } from '../src/admin/metrics/registry.ts';
+import { METRICS_BY_SUBJECT } from '../src/ops/admin/metrics/registry.ts';
 
 export function metricTables(): string {
   const tables = Object.entries(METRICS_BY_SUBJECT).map(([subject, metrics]) => {

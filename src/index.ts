@@ -1,14 +1,14 @@
 // The package's public exports.
 
-export { ConfigError } from './config/config-error.ts';
-export type { Config, ConfigInput } from './config/schema.ts';
-export type { BoundAddress } from './control/addresses.ts';
-export type { ControlStatus as Status, Reloaded, Tuned } from './control/control.ts';
-export { ControlError } from './control/control-error.ts';
-export type { StopOptions, StopResult } from './control/lifecycle.ts';
-export { StartError } from './control/start-error.ts';
-export { type Gateway, type GatewayOptions, startGateway } from './gateway.ts';
-export type { FetchHandler } from './handlers/module/fetch.ts';
+export type { BoundAddress } from './control-plane/addresses.ts';
+export { ControlError, StartError } from './control-plane/errors.ts';
+export type { StopOptions, StopResult } from './control-plane/lifecycle.ts';
+export type { Reloaded } from './control-plane/sources/file/file-source.ts';
+export type { Tuned } from './control-plane/sources/overrides/limits.ts';
+export type { Status } from './control-plane/status.ts';
+export { ConfigError } from './core/config/config-error.ts';
+export type { Config, ConfigInput } from './core/config/schema.ts';
+export type { FetchHandler } from './data-plane/handlers/module/fetch.ts';
 export type {
   Valve,
   ValveAnswer,
@@ -19,4 +19,5 @@ export type {
   ValveRequest,
   ValveResponse,
   Verdict,
-} from './valves/valve.ts';
+} from './data-plane/valves/valve.ts';
+export { type Gateway, type GatewayOptions, startGateway } from './ops/gateway.ts';

@@ -1,6 +1,6 @@
 // Weir as it is built, with one poller. Its metrics are always on.
 import { fileURLToPath } from 'node:url';
-import type { ConfigInput } from '../../src/config/schema.ts';
+import type { ConfigInput } from '../../src/core/config/schema.ts';
 import { scenarios } from '../scenarios.ts';
 import { writeScratch } from '../scratch.ts';
 import { HOST } from '../service.ts';

@@ -1,9 +1,9 @@
-// Writes the console to dist/console, with the licences of the libraries inside it.
+// Writes the console to dist/ops/console, with the licences of the libraries inside it.
 
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { bundleConsole } from './bundle.js';
 
-const folder = new URL('../../dist/console/', import.meta.url);
+const folder = new URL('../../dist/ops/console/', import.meta.url);
 
 mkdirSync(folder, { recursive: true });
 for (const [name, content] of await bundleConsole()) writeFileSync(new URL(name, folder), content);

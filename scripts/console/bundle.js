@@ -7,7 +7,7 @@ import { build } from 'esbuild';
 /** Resolves with the content of each file by its name. */
 export async function bundleConsole() {
   const { outputFiles } = await build({
-    absWorkingDir: fileURLToPath(new URL('../../src/console', import.meta.url)),
+    absWorkingDir: fileURLToPath(new URL('../../src/ops/console', import.meta.url)),
     entryPoints: { index: 'index.html', icon: 'icon.svg', console: 'main.tsx' },
     loader: { '.html': 'copy', '.svg': 'copy' },
     bundle: true,

@@ -1,7 +1,7 @@
 // Putting values into nested settings.
 
 import { expect, test } from 'vitest';
-import { withLeaves } from '../../src/control/key-paths.ts';
+import { withLeaves } from '../../src/core/config/key-paths.ts';
 
 test('later leaves win, and neither the tree nor a value that was put in is changed', () => {
   const tree = { a: { b: 1, c: 2 }, d: 3 };

@@ -92,7 +92,7 @@ describe('a patch', () => {
     [{ upstreams: { constructor: null } }, 'upstreams.constructor', 'unknown name'],
     [{ upstreams: { app: { targets: ['a:1'] } } }, 'upstreams.app.targets', 'reload'],
     [{ routes: { ping: { respond: { status: 500 } } } }, 'routes.ping.respond.status', 'reload'],
-    [{ connectors: { http: { port: 1 } } }, 'connectors.http.port', 'restart'],
+    [{ connectors: { http: { port: 1 } } }, 'connectors.http.port', 'reload'],
     [{ pollers: 2 }, 'pollers', 'restart'],
     [{ admin: { tokenFile: 'x' } }, 'admin.tokenFile', 'restart'],
     [{ log: { level: 'loud' } }, 'log.level', 'not allowed'],

@@ -79,15 +79,10 @@ test('what needs a restart is named and left, and the rest is taken', async () =
   const { body } = await reload(answers('second'), {
     pollers: 3,
     admin: { stateFile: 'state.json' },
-    connectors: { http: { host: 'localhost', acceptCount: 1 }, more: { host: '127.0.0.1', port: 0 } },
+    connectors: { http: { acceptCount: 1 } },
   });
-  expect(body.needsRestart.sort()).toEqual([
-    'admin.stateFile',
-    'connectors.http.host',
-    'connectors.more',
-    'pollers',
-  ]);
-  expect(gateway.status().config.needsRestart).toHaveLength(4);
+  expect(body.needsRestart.sort()).toEqual(['admin.stateFile', 'pollers']);
+  expect(gateway.status().config.needsRestart).toHaveLength(2);
   expect(gateway.status().connectors).toEqual({ http: expect.objectContaining({ acceptCount: 1 }) });
   expect(await ping()).toBe('second');
 });

@@ -2,7 +2,7 @@
 
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { startGateway } from '../../src/index.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { type Settings, testConfig } from '../support/config.ts';

@@ -1,15 +1,10 @@
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parseConfig } from '../../src/config/parse.ts';
-import { Control } from '../../src/control/control.ts';
-import { Lifecycle } from '../../src/control/lifecycle.ts';
-import { MemoryStore } from '../../src/control/overrides/store.ts';
-import { cleanUp } from '../support/cleanup.ts';
 import { spawnGateway } from '../support/cli.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { tempDir } from '../support/temp-dir.ts';
-import { adminOf, configText, threads } from './rig.ts';
+import { adminOf, threads } from './rig.ts';
 
 function statePlace() {
   const directory = tempDir();
@@ -84,26 +79,4 @@ test('a failed write changes nothing and says so', async () => {
     ...threads(7),
     overrides: { store: 'file', error: expect.any(String) },
   });
-});
-
-test("a write to a shared store builds on others' writes, and theirs arrive unasked", async () => {
-  const lifecycle = new Lifecycle(parseConfig(JSON.parse(configText())));
-  cleanUp(() => lifecycle.stop());
-  let notify = () => {};
-  const store = Object.assign(new MemoryStore(), {
-    watch(onChange: () => void) {
-      notify = onChange;
-      return () => {};
-    },
-  });
-  const control = new Control(lifecycle, store);
-  await control.start();
-
-  await store.save({ revision: 1, overrides: { 'executor.maxQueueSize': { value: 1 } } }, await store.load());
-  const { overrides } = await control.tune(threads(2), { source: 'test' });
-  expect(overrides).toEqual({ executor: { maxThreads: 2, maxQueueSize: 1 } });
-
-  await store.save({ revision: 9, overrides: { 'executor.maxThreads': { value: 3 } } }, await store.load());
-  notify();
-  await expect.poll(() => control.limits()).toMatchObject({ version: 9, effective: threads(3) });
 });

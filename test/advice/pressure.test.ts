@@ -1,8 +1,8 @@
 // Sizing a limit from samples of its queue, at a rate so low that one client is a large share of it.
 
 import { expect, test } from 'vitest';
-import { pressureOn } from '../../src/advice/pressure.ts';
-import type { Second } from '../../src/advice/second.ts';
+import { pressureOn } from '../../src/ops/advice/pressure.ts';
+import type { Second } from '../../src/ops/advice/second.ts';
 
 /** Two slots that serve 10 requests a second, with 8 clients on average. */
 function pressureWith(queueSamples: number[]) {

@@ -52,7 +52,7 @@ test('tells idle connections from working ones, and each tuning clears its findi
 
 test.runIf(process.platform === 'linux')('fits the limits to a low ulimit', async () => {
   const file = tempFile('weir.json', JSON.stringify(testConfig(proxyTo(await startService()))));
-  const weir = [process.execPath, 'src/cli/main.ts', 'start', '--config', file];
+  const weir = [process.execPath, 'src/ops/cli/main.ts', 'start', '--config', file];
   const child = spawn('sh', ['-c', 'ulimit -n 1024 && exec "$@"', 'sh', ...weir]);
   cleanUp(() => child.kill('SIGKILL'));
   const [started] = await once(createInterface(child.stdout), 'line');

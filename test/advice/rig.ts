@@ -2,8 +2,8 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import type { Finding } from '../../src/advice/finding.ts';
-import { nest } from '../../src/cli/remote/dotted-keys.ts';
+import { nest } from '../../src/core/config/key-paths.ts';
+import type { Finding } from '../../src/ops/advice/finding.ts';
 import { adminOf } from '../admin/rig.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import type { Settings } from '../support/config.ts';

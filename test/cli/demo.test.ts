@@ -31,7 +31,7 @@ test('serves on loopback what it suggests trying, and stops on Ctrl-C', async ()
 
 test('run from the sources, suggests the Node that can run them', async () => {
   const demo = await startDemo();
-  await expect.poll(() => demo.stdout).toContain('    npx node src/cli/main.ts status --watch');
+  await expect.poll(() => demo.stdout).toContain('    npx node src/ops/cli/main.ts status --watch');
 });
 
 test('refuses 8 of 20 slow requests, as it says it will', async () => {

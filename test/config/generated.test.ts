@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import jsonSchema from '../../config.schema.json' with { type: 'json' };
 import { generatedFiles } from '../../scripts/generated-files.ts';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { tempFile } from '../support/temp-dir.ts';
 
 const isValid = new Ajv({ allowUnionTypes: true }).compile(jsonSchema);

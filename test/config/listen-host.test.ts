@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { listenHost } from '../../src/config/addresses.ts';
+import { listenHost } from '../../src/core/config/addresses.ts';
 
 vi.mock('node:fs', async (original) => ({ ...(await original()), existsSync: vi.fn() }));
 

@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these strings are configuration, where ${} has a meaning
 
 import { describe, expect, test } from 'vitest';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { tempDir, tempFile } from '../support/temp-dir.ts';
 
 const load = (content, environment = {}) => loadConfigFile(tempFile('weir.yaml', content), environment);

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseConfig } from '../../src/config/parse.ts';
+import { parseConfig } from '../../src/core/config/parse.ts';
 
 const connector = (keys) => ({ connectors: { http: keys } });
 const upstream = (keys) => ({ upstreams: { app: { targets: ['app:80'], ...keys } } });

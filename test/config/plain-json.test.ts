@@ -2,9 +2,9 @@
 
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { loadConfigFile } from '../../src/config/load.ts';
-import { readPlainJson } from '../../src/config/plain-json.ts';
-import { parseSource } from '../../src/config/source.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
+import { readPlainJson } from '../../src/control-plane/sources/file/plain-json.ts';
+import { parseSource } from '../../src/control-plane/sources/file/yaml-source.ts';
 import { tempFile } from '../support/temp-dir.ts';
 
 const TRAPS = ['<<', '__proto__', '', '~', 'null', '1.10', '# a', ': ', '*a', '---', '//', '```', '\\', '"'];

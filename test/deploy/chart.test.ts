@@ -3,7 +3,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { needsRestart } from '../../src/control/restart.ts';
 import { WeirProcess } from '../support/cli.ts';
 import { CHART, ROOT, render, runHelm } from './chart-render.ts';
 import { validate } from './chart-schemas.ts';
@@ -233,11 +232,11 @@ test.each([
   ['upstreams.app.maxConcurrency', 10],
   ['routes.app.upstream', 'app'],
   ['log.level', 'debug'],
-])('a change of %s rolls the pods only if Weir cannot reload it', async (key, value) => {
+])('a change of %s rolls the pods only if it is of the process or its ports', async (key, value) => {
   const [before, after] = await Promise.all([render(), render({}, '--set', `config.${key}=${value}`)]);
   expect(await after.config()).toHaveProperty(key, value);
   expect(JSON.stringify(before.template) !== JSON.stringify(after.template)).toBe(
-    needsRestart(key.split('.')),
+    /^(pollers|admin|connectors\.http\.(host|port))/.test(key),
   );
 });
 

@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { startTestGateway } from '../support/gateway.ts';
 

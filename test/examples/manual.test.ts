@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import jsonSchema from '../../config.schema.json' with { type: 'json' };
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { tempFile } from '../support/temp-dir.ts';
 
 const ROOT = new URL('../../', import.meta.url);

@@ -27,7 +27,7 @@ test.runIf(process.platform === 'linux')('a shortage blames no target, and leave
     routes: { all: { upstream: 'app' } },
   };
   const file = tempFile('weir.json', configText(settings, PING));
-  const weir = [process.execPath, 'src/cli/main.ts', 'start', '--config', file];
+  const weir = [process.execPath, 'src/ops/cli/main.ts', 'start', '--config', file];
   const child = spawn('sh', ['-c', `ulimit -n ${LIMIT} && exec "$@"`, 'sh', ...weir]);
   cleanUp(() => child.kill('SIGKILL'));
   let log = '';

@@ -17,18 +17,18 @@ const handler = (body: string) =>
     'dies.mjs',
     `import { writeFileSync } from 'node:fs';
      import { threadId, workerData } from 'node:worker_threads';
-     import { Lock } from ${JSON.stringify(new URL('../../src/admission/lock.ts', import.meta.url).href)};
+     import { Lock } from ${JSON.stringify(new URL('../../src/core/limits/lock.ts', import.meta.url).href)};
      const { memory } = workerData;
-     export default (request, options) => { ${body} };`,
+     export default async (request, options) => { ${body} };`,
   );
 
 /** A lock that nobody frees is taken over after this long at the soonest. */
 const TAKEOVER = 2000;
 
-test("a ledger's lock is freed when its holder exits, though the main thread is waiting for it", async () => {
+test("a semaphore's lock is freed when its holder exits, though the main thread is waiting for it", async () => {
   const locked = join(tempDir(), 'locked');
   const module = handler(`
-    new Lock(memory.executor.ledger).acquire();
+    new Lock(memory.executor.semaphore).acquire();
     writeFileSync(options.locked, '');
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
     process.exit(1);`);
@@ -46,16 +46,23 @@ test("a ledger's lock is freed when its holder exits, though the main thread is 
 
 test("a rate limit's lock is freed when its holder exits", async () => {
   const module = handler(`
-    const buckets = memory.rateLimits['ping/limit'];
-    if (request.method === 'GET') return Response.json(new Int32Array(buckets)[0]);
-    new Lock(buckets).acquire();
-    process.exit(1);`);
+    const { TokenBuckets } = await import(${JSON.stringify(new URL('../../src/core/limits/token-buckets.ts', import.meta.url))});
+    const { take } = TokenBuckets.prototype;
+    TokenBuckets.prototype.take = function (...args) {
+      if (request.method === 'DELETE') process.exit(this.lock.acquire());
+      globalThis.holder = this.lock.cell[0];
+      return take.apply(this, args);
+    };
+    return Response.json(globalThis.holder ?? null);`);
   const gateway = await startTestGateway(PING, {
     routes: { all: { module }, ping: { valves: { limit: { rateLimit: { requests: 5 } } } } },
   });
-  await send(gateway, request('DELETE /'));
+  await ask(gateway, request('DELETE /'));
+  await send(gateway, request('GET /ping'));
   await expectMetric(gateway, 'weir_poller_crashes_total', 1);
-  await expect.poll(() => ask(gateway, request('GET /')).then(({ body }) => body, String)).toBe('0');
+  const bodyAt = (path) => ask(gateway, request(`GET ${path}`)).then(({ body }) => body, String);
+  await expect.poll(() => bodyAt('/')).toBe('null');
+  expect([await bodyAt('/ping'), await bodyAt('/')]).toEqual(['pong', '0']);
 });
 
 test.skipIf(POLLER_COUNTS.length === 1)(

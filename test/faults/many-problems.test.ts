@@ -1,7 +1,7 @@
 // Input with thousands of mistakes gets a list that a person can read.
 
 import { expect, test } from 'vitest';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { tempFile } from '../support/temp-dir.ts';
 

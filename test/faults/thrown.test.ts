@@ -79,15 +79,13 @@ test('whatever a body stream throws cuts that response alone', async () => {
   await expectMetric(gateway, 'weir_poller_crashes_total', 0);
 });
 
-const source = (path: string) => JSON.stringify(new URL(`../../src/${path}`, import.meta.url).href);
+const source = (path: string) =>
+  JSON.stringify(new URL(`../../src/data-plane/${path}`, import.meta.url).href);
 
 test.each([
   ['a turn', `(await import(${source('io/turn.ts')})).atTurnEnd({ onTurnEnd() { throw 'text'; } })`],
-  ['the sweep', `(await import(${source('poller/data-plane.ts')})).DataPlane.prototype.sweep = fail`],
-  [
-    'the step after a valve',
-    `(await import(${source('executor/executor.ts')})).Executor.prototype.submit = fail`,
-  ],
+  ['the sweep', `(await import(${source('data-plane.ts')})).DataPlane.prototype.sweep = fail`],
+  ['the step after a valve', `(await import(${source('executor.ts')})).Executor.prototype.submit = fail`],
 ])('what escapes %s ends the poller, which is replaced', async (_, sabotage) => {
   const module = tempFile(
     'fault.mjs',

@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { ConfigMapStore } from '../../src/control/overrides/config-map-store.ts';
+import { ConfigMapStore } from '../../src/control-plane/sources/overrides/config-map-store.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { NAME, startApiServer } from './api-server.ts';
 import { podEnvironment } from './credentials.ts';

@@ -1,7 +1,7 @@
 // Runs a parser over bytes and returns what it emitted, in a form that does not depend on the split.
 
-import { RequestParser } from '../../src/http1/request-parser.ts';
-import { ResponseParser } from '../../src/http1/response-parser.ts';
+import { RequestParser } from '../../src/protocols/http1/request-parser.ts';
+import { ResponseParser } from '../../src/protocols/http1/response-parser.ts';
 
 export interface Options {
   /** Parse responses to this request, not requests. */

@@ -7,7 +7,7 @@ import { get } from 'node:https';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { loadConfigFile } from '../../src/config/load.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { tempFile } from '../support/temp-dir.ts';

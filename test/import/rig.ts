@@ -3,8 +3,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { loadConfigFile } from '../../src/config/load.ts';
-import { importFile } from '../../src/import/import-file.ts';
+import { loadConfigFile } from '../../src/control-plane/sources/file/load.ts';
+import { importFile } from '../../src/ops/import/import-file.ts';
 import { tempDir, tempFile } from '../support/temp-dir.ts';
 
 type Options = Parameters<typeof importFile>[1];

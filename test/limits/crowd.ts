@@ -2,7 +2,7 @@
 
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls, createSecureContext } from 'node:tls';
-import { resetSocket } from '../../src/io/raw-socket.ts';
+import { resetSocket } from '../../src/data-plane/io/raw-socket.ts';
 
 export interface Target {
   host: string;

@@ -5,7 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { socketCharge } from '../../src/io/memory.ts';
+import { socketCharge } from '../../src/core/process-memory.ts';
 import { answerOf, h2c, open } from '../http2/client.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { cleanUp } from '../support/cleanup.ts';

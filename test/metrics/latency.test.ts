@@ -1,9 +1,9 @@
 // Which requests a latency is taken from, and how close its quantiles come.
 
 import { expect, test } from 'vitest';
-import { historyOf } from '../../src/advice/history.ts';
-import { trafficMeter } from '../../src/advice/meters.ts';
-import { allocateRows, observe, RouteRow } from '../../src/telemetry/counters.ts';
+import { allocateRows, observe, PollerRow } from '../../src/core/counters.ts';
+import { historyOf } from '../../src/ops/advice/history.ts';
+import { trafficMeter } from '../../src/ops/advice/meters.ts';
 import { adminOf } from '../admin/rig.ts';
 import { proxyTo } from '../support/config.ts';
 import { startTestGateway } from '../support/gateway.ts';
@@ -121,9 +121,9 @@ test('the fine bounds are short numbers, and include the coarse ones', async () 
 });
 
 function quantilesOf(durations: number[]) {
-  const rows = allocateRows(RouteRow, 2);
+  const rows = allocateRows(PollerRow, 2);
   for (const [index, duration] of durations.entries())
-    observe(rows[index % 2], RouteRow.servedDuration, duration);
+    observe(rows[index % 2], PollerRow.servedDuration, duration);
   const traffic = trafficMeter(() => rows)(1);
   const rest = {
     endedAt: 1,

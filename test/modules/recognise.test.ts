@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { recognise } from '../../src/handlers/module/recognise.ts';
+import { recognise } from '../../src/data-plane/handlers/module/recognise.ts';
 
 const typeOf = (source: string, declared?: 'fetch') =>
   recognise({ default: new Function(`return ${source}`)() }, declared).type;

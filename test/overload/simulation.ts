@@ -2,8 +2,8 @@
 // queue of its own, and no way to cancel work. Arrivals are Poisson. It steps a millisecond at a time.
 
 import { SPREADS, seededRandom } from '../../bench/overload/spreads.ts';
-import { AdaptiveLimit } from '../../src/overload/adaptive-limit.ts';
-import { QueueWatch } from '../../src/overload/queue-watch.ts';
+import { AdaptiveLimit } from '../../src/control-plane/overload/adaptive-limit.ts';
+import { QueueWatch } from '../../src/control-plane/overload/queue-watch.ts';
 
 export interface Phase {
   seconds: number;

@@ -114,7 +114,7 @@ describe.each([
   test('has the library, its types and the JSON Schema', async () => {
     const script = "import('weir-gateway').then(({ startGateway }) => console.log(typeof startGateway))";
     expect((await run(20, project, 'node', '--eval', script)).stdout).toBe('function\n');
-    for (const file of ['dist/index.d.ts', 'dist/console/console.js', 'config.schema.json']) {
+    for (const file of ['dist/index.d.ts', 'dist/ops/console/console.js', 'config.schema.json']) {
       expect(existsSync(join(project, 'node_modules/weir-gateway', file)), file).toBe(true);
     }
   });

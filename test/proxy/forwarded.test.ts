@@ -1,9 +1,8 @@
 // What the upstream learns about the client: X-Forwarded-*, Host and the request id.
 
 import { describe, expect, test } from 'vitest';
-import { AddressRanges } from '../../src/exchange/address-ranges.ts';
-import { Peer } from '../../src/exchange/peer.ts';
-import { Fields } from '../../src/message/fields.ts';
+import { AddressRanges, Peer } from '../../src/data-plane/exchange/peer.ts';
+import { Fields } from '../../src/protocols/message/fields.ts';
 import { head, ok, request } from '../support/http-text.ts';
 import { ask } from '../support/wire.ts';
 import { shareRig } from './rig.ts';

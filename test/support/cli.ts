@@ -8,7 +8,7 @@ import type { Address } from './listen.ts';
 import { tempFile } from './temp-dir.ts';
 import { until } from './until.ts';
 
-const MAIN = fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url));
+const MAIN = fileURLToPath(new URL('../../src/ops/cli/main.ts', import.meta.url));
 
 export type LogLine = { msg: string } & Record<string, unknown>;
 

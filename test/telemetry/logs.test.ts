@@ -1,7 +1,7 @@
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { terminalFormat } from '../../src/telemetry/terminal.ts';
+import { terminalFormat } from '../../src/control-plane/log-output.ts';
 import { spawnGateway } from '../support/cli.ts';
 import { proxyTo } from '../support/config.ts';
 import { request } from '../support/http-text.ts';

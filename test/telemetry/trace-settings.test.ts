@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { Fields } from '../../src/message/fields.ts';
-import { sdkChoices } from '../../src/tracing/environment.ts';
-import { samplingFrom } from '../../src/tracing/sampling.ts';
-import { wantsTracing } from '../../src/tracing/switch.ts';
-import { readTraceparent } from '../../src/tracing/traceparent.ts';
+import { sdkChoices } from '../../src/data-plane/tracing/environment.ts';
+import { wantsTracing } from '../../src/data-plane/tracing/switch.ts';
+import { readTraceparent } from '../../src/data-plane/tracing/traceparent.ts';
+import { samplingFrom } from '../../src/data-plane/tracing/tracing.ts';
+import { Fields } from '../../src/protocols/message/fields.ts';
 
 const ENDPOINT = { OTEL_EXPORTER_OTLP_ENDPOINT: 'http://127.0.0.1:4318' };
 const traceId = `40000000${'0'.repeat(24)}`;

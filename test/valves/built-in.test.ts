@@ -1,7 +1,7 @@
 // The access, CORS and headers valves, and what a configuration may say of valves.
 
 import { describe, expect, test } from 'vitest';
-import { parseConfig } from '../../src/config/parse.ts';
+import { parseConfig } from '../../src/core/config/parse.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { request } from '../support/http-text.ts';
 import { startUpstream } from '../support/upstream.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { TokenBuckets } from '../../src/admission/token-buckets.ts';
+import { TokenBuckets } from '../../src/core/limits/token-buckets.ts';
 import { connector, POLLER_COUNTS, responses, sendMany } from '../limits/rig.ts';
 import { startTestGateway } from '../support/gateway.ts';
 import { request } from '../support/http-text.ts';

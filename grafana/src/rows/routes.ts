@@ -1,6 +1,6 @@
 // What clients see: traffic, errors and latency.
 
-import { GRPC_SERVER_ERRORS } from '../../../src/telemetry/counters.ts';
+import { GRPC_SERVER_ERRORS } from '../../../src/core/counters.ts';
 import { graph, type Row } from '../panels.ts';
 import { quantile, rate, share, sum, totalRate } from '../promql.ts';
 

@@ -2,7 +2,7 @@
 // so a figure may stay above its limit, but never rise to there.
 
 import { onTestFinished, vi } from 'vitest';
-import { SharedState } from '../../../src/control/shared-state.ts';
+import { SharedMemory } from '../../../src/control-plane/pollers/shared-memory.ts';
 import type { Status } from '../../../src/index.ts';
 import type { Outcome } from './clients.ts';
 import type { Visit } from './services.ts';
@@ -15,15 +15,16 @@ type Reading = { from: number; to: number; figures: Figures };
 export function watchLimits() {
   const periods: Reading[] = [];
   const readings: Reading[] = [];
-  const { applyLimits } = SharedState.prototype;
-  const spy = vi.spyOn(SharedState.prototype, 'applyLimits');
-  spy.mockImplementation(function (this: SharedState, settings, paused) {
-    const from = performance.now();
-    applyLimits.call(this, settings, paused);
-    if (periods.length > 0) periods.at(-1)!.to = performance.now();
-    periods.push({ from, to: Infinity, figures: limitsOf(settings, paused) });
-  });
-  onTestFinished(() => spy.mockRestore());
+  for (const method of ['apply', 'setPaused'] as const) {
+    const original = SharedMemory.prototype[method];
+    const spy = vi.spyOn(SharedMemory.prototype, method).mockImplementation(function (this, ...args) {
+      const from = performance.now();
+      original.apply(this, args);
+      if (periods.length > 0) periods.at(-1)!.to = performance.now();
+      periods.push({ from, to: Infinity, figures: limitsOf(this) });
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
 
   function highest(key: string, from: number, to: number): number {
     const inForce = periods.filter((period) => period.from <= to && from <= period.to);
@@ -61,7 +62,7 @@ export function watchLimits() {
   };
 }
 
-function limitsOf(...[{ executor, connectors, upstreams }, paused]: Parameters<SharedState['applyLimits']>) {
+function limitsOf({ config: { executor, connectors, upstreams }, paused }) {
   const limits: Figures = { maxThreads: executor.maxThreads, maxQueueSize: executor.maxQueueSize };
   for (const [name, { maxConnections, acceptCount }] of Object.entries(connectors)) {
     limits[`${name}.maxConnections`] = paused.has(name) ? 0 : maxConnections;
@@ -71,7 +72,9 @@ function limitsOf(...[{ executor, connectors, upstreams }, paused]: Parameters<S
     limits[`${name}.maxConcurrency`] = maxConcurrency;
     limits[`${name}.maxQueueSize`] = maxQueueSize;
   }
-  return limits;
+  return Object.fromEntries(
+    Object.entries(limits).map(([key, limit]) => [key, limit === -1 ? Infinity : limit]),
+  );
 }
 
 function usageOf({ executor, connectors, upstreams }: Status): Figures {

@@ -1,8 +1,8 @@
 // Inputs that repeat one thing, to see how the work grows with their size.
 
-import { Fields } from '../../../src/message/fields.ts';
-import { headersOf } from '../../../src/message/http2-headers.ts';
-import { pathsAfterHost, readPath, stripSegments } from '../../../src/routing/path.ts';
+import { headersOf } from '../../../src/data-plane/io/http2-headers.ts';
+import { pathsAfterHost, readPath, stripSegments } from '../../../src/data-plane/routing/path.ts';
+import { Fields } from '../../../src/protocols/message/fields.ts';
 import { forward } from './forward.ts';
 
 const REQUEST = 'POST / HTTP/1.1\r\nHost: a\r\n';

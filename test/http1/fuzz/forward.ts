@@ -1,6 +1,6 @@
 // Passes bytes through Weir's parser and writer, as a proxy does.
 
-import { MessageWriter } from '../../../src/http1/writer.ts';
+import { MessageWriter } from '../../../src/protocols/http1/writer.ts';
 import { type Options, parse } from '../events.ts';
 
 /** For each message, the bytes that Weir sends on and what it takes them to mean. */

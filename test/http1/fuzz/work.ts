@@ -31,7 +31,7 @@ export async function startCounting() {
     const bytes = bytesHandledBy(action);
     const { result } = await session.post('Profiler.takePreciseCoverage');
     const blocks = result
-      .filter(({ url }) => /\/src\/(?:http1|message|routing)\//.test(url))
+      .filter(({ url }) => /\/src\/(?:protocols|data-plane\/routing)\//.test(url))
       .flatMap(({ functions }) => functions.flatMap(({ ranges }) => ranges))
       .reduce((sum, { count }) => sum + count, 0);
     return { blocks, bytes };

@@ -1,0 +1,84 @@
+// One active health check.
+
+import type { Socket } from 'node:net';
+import type { UpstreamConfig } from '../../core/config/schema.ts';
+import { Dialer } from '../../core/dial.ts';
+import type { Endpoint } from '../../core/endpoint.ts';
+import { isDescriptorShortage } from '../../core/shortage.ts';
+import type { ClientCredentials } from '../../core/tls.ts';
+import type { HealthCheck } from './endpoint-health.ts';
+import { askGrpcHealth } from './grpc-health.ts';
+import { statusOverHttp2 } from './http2-check.ts';
+
+const { request } = process.getBuiltinModule('node:http');
+
+const MAX_REASON_LENGTH = 200;
+
+interface Check extends HealthCheck, Pick<UpstreamConfig, 'protocol'> {
+  credentials: ClientCredentials | undefined;
+}
+
+export interface CheckResult {
+  /** Why it failed, if it did. It never quotes a header. */
+  failure?: string;
+}
+
+/** It connects anew, just as a request would. There is no result if Weir had no descriptor to ask with. */
+export async function checkHealth(
+  endpoint: Endpoint,
+  check: Check,
+  signal: AbortSignal,
+): Promise<CheckResult | undefined> {
+  const { port, timeout, protocol, credentials } = check;
+  const url = new URL(endpoint.origin);
+  if (port !== undefined) url.port = String(port);
+  const dialer = new Dialer({ ...endpoint, origin: url.origin }, () => credentials);
+  const socket = dialer.dial(protocol === 'http2' ? 'h2' : 'http/1.1');
+  const close = (): void => void socket.destroy();
+  let lateness: Error | undefined;
+  const timer = setTimeout(() => {
+    lateness = new Error(`no ${socket.connecting ? 'connection' : 'answer'} within ${timeout} ms`);
+    close();
+  }, timeout);
+  signal.addEventListener('abort', close);
+  socket.on('error', close).on('close', () => {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', close);
+  });
+  try {
+    await ask(socket, url, check);
+    return {};
+  } catch (error) {
+    const cause = lateness ?? socket.errored ?? (error as NodeJS.ErrnoException);
+    // The error of a connection tried on both families has only the errors of each.
+    const { message } = cause instanceof AggregateError ? (cause.errors[0] as Error) : cause;
+    return isDescriptorShortage(cause) ? undefined : { failure: message.trim().slice(0, MAX_REASON_LENGTH) };
+  } finally {
+    if (protocol === 'http2') close();
+  }
+}
+
+/** Rejects unless the target is well. As for a kubelet, a status from 200 to 399 passes, whatever the body. */
+async function ask(socket: Socket, url: URL, check: Check): Promise<void> {
+  const { path, host = url.host, protocol, grpc } = check;
+  const given = Object.entries(check.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]);
+  const headers = { 'user-agent': 'weir-health-check', ...Object.fromEntries(given) };
+  const overHttp2 = { ':scheme': url.protocol.slice(0, -1), ':authority': host, ...headers };
+  if (grpc) return askGrpcHealth(socket, overHttp2, grpc === true ? '' : grpc.service);
+  const status = await (protocol === 'http2'
+    ? statusOverHttp2(socket, { ...overHttp2, ':path': path })
+    : statusOverHttp1(socket, path, { host, ...headers }));
+  if (status < 200 || status >= 400) throw new Error(`status ${status}`);
+}
+
+function statusOverHttp1(socket: Socket, path: string, headers: Record<string, string>): Promise<number> {
+  return new Promise((resolve, reject) => {
+    request({ createConnection: () => socket, path, headers }, (response) => {
+      resolve(response.statusCode!);
+      response.on('error', reject).resume();
+    })
+      .on('error', reject)
+      .on('close', () => reject(new Error('the connection closed without an answer')))
+      .end();
+  });
+}

@@ -1,0 +1,54 @@
+// Which keys can be overridden. It is read off the schema, so a new limit needs no code here.
+
+import { z } from 'zod';
+import type { Path, Tree } from '../../core/config/key-paths.ts';
+import { isMap, leavesOf, withLeaves } from '../../core/config/key-paths.ts';
+import { formsOf, schemaAt, sectionOf } from '../../core/config/parse.ts';
+import type { Config } from '../../core/config/schema.ts';
+import type { ResourceId } from './resources.ts';
+import { resourceAt, resourcesOf } from './resources.ts';
+
+/** Here switches and choices are tunable too. */
+const WHOLLY_TUNABLE = ['executor', 'log'];
+/** And these, wherever they stand. */
+const SWITCHES = ['adaptive', 'priority'];
+/** Numbers that are no limits. */
+const NOT_LIMITS = ['status', 'port', 'order'];
+/** The sections that are fixed for the life of the process. */
+export const NEED_A_RESTART: readonly string[] = ['pollers', 'admin'];
+
+/** A resource never changes, and every reading of the limits asks about all of them. */
+const tunables = new WeakMap<object, Tree | undefined>();
+
+export function isTunable(path: Path): boolean {
+  const schema = schemaAt(path);
+  if (!schema || NEED_A_RESTART.includes(path[0]!) || NOT_LIMITS.includes(path.at(-1)!)) return false;
+  const forms = formsOf(schema);
+  if (WHOLLY_TUNABLE.includes(path[0]!) || SWITCHES.includes(path.at(-1)!))
+    return forms.some((form) => !sectionOf(form));
+  return forms.some((form) => form instanceof z.ZodNumber);
+}
+
+/** The tunable part of a resource, if it has one. The result is shared between callers. */
+export function tunablesOf(id: ResourceId, resource: unknown): Tree | undefined {
+  if (!isMap(resource)) return undefined;
+  if (!tunables.has(resource)) {
+    const leaves = leavesOf(resource).filter(([path]) => isTunable([...id.split('.'), ...path]));
+    tunables.set(resource, leaves.length > 0 ? withLeaves({}, leaves) : undefined);
+  }
+  return tunables.get(resource);
+}
+
+/** The tunable part of a configuration, or of some of its resources. */
+export function limitsIn(config: Config, only?: readonly ResourceId[]): Tree {
+  const limits: Record<string, Tree> = {};
+  for (const [id, resource] of only?.map((one) => [one, resourceAt(config, one)] as const) ??
+    resourcesOf(config)) {
+    const part = tunablesOf(id, resource);
+    if (!part) continue;
+    const [kind, name] = id.split('.') as [string, string?];
+    limits[kind] ??= name === undefined ? part : {};
+    if (name !== undefined) limits[kind][name] = part;
+  }
+  return limits;
+}

@@ -1,0 +1,162 @@
+// Rules that span several keys. They run even when other keys are wrong, so that one pass finds every problem.
+
+import { unescape as percentDecode } from 'node:querystring';
+import { isIPv6 } from '../endpoint.ts';
+import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
+import { isMap } from './key-paths.ts';
+import type { Config, RouteConfig } from './schema.ts';
+import { suggest } from './spelling.ts';
+import { kindsOf } from './valve-kinds.ts';
+
+type IsSound = (...path: KeyPath) => boolean;
+type Problems = Generator<Problem>;
+
+const HANDLERS = ['upstream', 'respond', 'redirect', 'module'] as const;
+const MODULE_ONLY = ['options', 'moduleType', 'moduleTimeout'] as const;
+/** RFC 9110, sections 15.3.5, 15.3.6 and 15.4.5. */
+const STATUSES_WITHOUT_BODY = [204, 205, 304];
+
+/** A value in `draft` has its declared type only where none of the `known` problems touches it. */
+export function* crossCheck(draft: Config, known: readonly Problem[]): Problems {
+  const isSound: IsSound = (...path) =>
+    !known.some((problem) => isWithin(path, problem.path) || isWithin(problem.path, path));
+  yield* checkListeners(draft, isSound);
+  yield* checkEach(draft, isSound);
+  const routes = entriesOf(draft.routes);
+  for (const [name, route] of routes) yield* checkUpstreamName(draft, name, route, isSound);
+  for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
+  yield* checkClaims(
+    routes.filter(([name]) => ['host', 'path', 'methods'].every((key) => isSound('routes', name, key))),
+  );
+}
+
+/** The rules that lie within one resource, and so hold for a part of a configuration too. */
+export function* checkEach({ admin, upstreams, routes }: Partial<Config>, isSound: IsSound): Problems {
+  if (admin) yield* checkStore(admin, isSound);
+  yield* checkUpstreamTls(upstreams, isSound);
+  for (const [name, route] of entriesOf(routes)) yield* checkHandler(name, route, isSound);
+}
+
+function entriesOf<Entry>(map: Record<string, Entry> | undefined): [string, Entry][] {
+  return isMap(map) ? Object.entries(map).filter(([, entry]) => isMap(entry)) : [];
+}
+
+function* checkStore(admin: Config['admin'], isSound: IsSound): Problems {
+  if (isSound('admin', 'configMap') && admin.configMap !== undefined && admin.stateFile !== undefined) {
+    yield {
+      path: ['admin', 'stateFile'],
+      message: 'overrides are kept in one place: remove either this key or admin.configMap',
+    };
+  }
+}
+
+/** Whoever sets `tls` believes the traffic to be encrypted. */
+function* checkUpstreamTls(upstreams: Config['upstreams'] | undefined, isSound: IsSound): Problems {
+  for (const [name, { tls, targets }] of entriesOf(upstreams)) {
+    if (!tls || !isSound('upstreams', name, 'targets')) continue;
+    if (targets.some((target) => (typeof target === 'string' ? target : target.url).startsWith('https:')))
+      continue;
+    yield {
+      path: ['upstreams', name, 'tls'],
+      message: 'this has no effect, as no target starts with https://',
+    };
+  }
+}
+
+function* checkListeners({ admin, connectors }: Config, isSound: IsSound): Problems {
+  const listeners = [
+    { path: ['admin'], address: admin },
+    ...entriesOf(connectors).map(([name, address]) => ({ path: ['connectors', name], address })),
+  ].filter(({ path, address }) => isSound(...path, 'host') && isSound(...path, 'port') && address.port !== 0);
+  for (const [index, { path, address }] of listeners.entries()) {
+    const rival = listeners
+      .slice(0, index)
+      .find(({ address: other }) => other.port === address.port && hostsOverlap(other.host, address.host));
+    if (rival) {
+      yield {
+        path: [...path, 'port'],
+        message: `port ${address.port} is also used by ${dottedKey(rival.path)}`,
+      };
+    }
+  }
+}
+
+export function hostsOverlap(a: string, b: string): boolean {
+  const covers = (wide: string, host: string): boolean =>
+    wide === '::' || (wide === '0.0.0.0' && !isIPv6(host));
+  return a === b || covers(a, b) || covers(b, a);
+}
+
+function* checkHandler(name: string, route: RouteConfig, isSound: IsSound): Problems {
+  const path = ['routes', name];
+  const given = HANDLERS.filter((handler) => route[handler] !== undefined);
+  // In a route with other problems, a missing handler is most likely a misspelled one.
+  if (given.length > 1 || (given.length === 0 && isSound(...path))) {
+    const has = given.join(' and ') || 'none';
+    yield { path, message: `a route needs exactly one of ${HANDLERS.join(', ')}; this has ${has}` };
+  }
+  for (const key of MODULE_ONLY) {
+    if (route[key] !== undefined && given.length === 1 && given[0] !== 'module')
+      yield { path: [...path, key], message: 'only a route with a module takes this key' };
+  }
+  const { respond, redirect } = route;
+  if (respond?.body && STATUSES_WITHOUT_BODY.includes(respond.status)) {
+    yield { path: [...path, 'respond', 'body'], message: `a ${respond.status} response has no body` };
+  }
+  if (redirect?.keepPath === true && isSound(...path, 'redirect', 'to') && /[?#]/.test(redirect.to)) {
+    yield {
+      path: [...path, 'redirect', 'to'],
+      message: 'keepPath cannot add a path after a query or fragment',
+    };
+  }
+}
+
+function* checkUpstreamName(
+  { upstreams }: Config,
+  name: string,
+  { upstream }: RouteConfig,
+  isSound: IsSound,
+): Problems {
+  const path = ['routes', name];
+  if (upstream && isSound(...path, 'upstream') && isMap(upstreams) && !Object.hasOwn(upstreams, upstream)) {
+    const hint = suggest(upstream, Object.keys(upstreams));
+    yield { path: [...path, 'upstream'], message: `no upstream is named "${upstream}"; ${hint}` };
+  }
+}
+
+/** A valve without a kind is there only to switch off one of the gateway's. */
+function* checkSwitches(
+  { valves }: Config,
+  routeName: string,
+  route: RouteConfig,
+  isSound: IsSound,
+): Problems {
+  for (const [name, valve] of entriesOf(route.valves)) {
+    const path = ['routes', routeName, 'valves', name];
+    if (isSound(...path) && kindsOf(valve).length === 0 && isMap(valves) && !Object.hasOwn(valves, name)) {
+      yield {
+        path,
+        message: `no gateway-wide valve is named "${name}"; ${suggest(name, Object.keys(valves))}`,
+      };
+    }
+  }
+}
+
+function* checkClaims(routes: [string, RouteConfig][]): Problems {
+  const owners = new Map<string, string>();
+  for (const [name, route] of routes) {
+    const claims = claimsOf(route);
+    const taken = claims.find((claim) => owners.has(claim));
+    if (taken)
+      yield { path: ['routes', name], message: `route "${owners.get(taken)}" already takes ${taken}` };
+    else for (const claim of claims) owners.set(claim, name);
+  }
+}
+
+function claimsOf({ host = ['any host'], path, methods = ['any method'] }: RouteConfig): string[] {
+  const implied = methods.includes('GET') ? ['HEAD'] : [];
+  const prefix = percentDecode(path);
+  return host.flatMap((name) =>
+    [...methods, ...implied].map((method) => `${method} for ${prefix} on ${name}`),
+  );
+}

@@ -1,0 +1,316 @@
+// Every configuration key. Types, defaults, the JSON Schema and the reference tables all come from here.
+
+import { z } from 'zod';
+import { cidr, hostPattern, listenHost, target } from './addresses.ts';
+import { grpcCheckNeedsHttp2, healthCheck } from './health-check.ts';
+import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
+import { moduleKeys } from './module.ts';
+import { count, duration, size } from './quantities.ts';
+import { connectorTls, upstreamTls } from './tls.ts';
+import { filePath, name, oneOrMore } from './values.ts';
+import { valves } from './valves.ts';
+
+// A connector's limits for HTTP/2 clients.
+
+export const http2 = z.strictObject({
+  maxConcurrentStreams: count({ min: 1, max: 65_535 })
+    .prefault(100)
+    .describe('Streams open at once on one connection. A change applies to new connections.'),
+  maxResetsPerSecond: count({ min: 1, max: 1_000_000 })
+    .prefault(200)
+    .describe('Unanswered streams that a client may reset in a second before its connection is closed.'),
+  grpcStreamGrace: duration()
+    .prefault('5s')
+    .describe('How long a shutdown lets streaming gRPC calls run on once all other requests are done.'),
+});
+
+const port = count({ max: 65_535 });
+const limit = count({ min: 1, unlimited: true });
+const queueSize = count({ unlimited: true });
+const timeout = duration({ min: 1, unlimited: true });
+const byteLimit = size({ unlimited: true });
+
+const connector = z.strictObject({
+  host: listenHost.prefault('0.0.0.0').describe('The address to listen on. `::` takes IPv6 and IPv4.'),
+  port: port.prefault(8080).describe('The port to listen on. 0 picks a free one.'),
+  maxConnections: limit.prefault(8192).describe('Connections served at once.'),
+  acceptCount: queueSize
+    .prefault(100)
+    .describe('Further connections that wait unread in the accept queue. The rest get 503.'),
+  connectionTimeout: timeout
+    .prefault('20s')
+    .describe(
+      'Time allowed for a whole request head, a stalled body or write, or a wait in the accept queue.',
+    ),
+  minDataRate: size()
+    .prefault('1KB')
+    .describe(
+      "Bytes a second that a client must send or read to keep its place while an upstream's limit is full. 0 asks for none.",
+    ),
+  keepAliveTimeout: timeout.prefault('75s').describe('How long a connection may sit idle between requests.'),
+  maxKeepAliveRequests: limit.prefault(1000).describe('Requests on one connection before it is closed.'),
+  maxConnectionAge: timeout
+    .prefault('5m')
+    .describe(
+      'The age, with jitter, at which a response closes its connection, so that new replicas get traffic.',
+    ),
+  maxHeaderSize: size({ min: 128, max: 16 * 1024 ** 2 })
+    .prefault('64KB')
+    .describe('The largest request line and headers together.'),
+  maxBodySize: byteLimit.prefault(-1).describe('The largest request body. A larger one gets 413.'),
+  maxSwallowSize: byteLimit
+    .prefault('2MB')
+    .describe('How much of an unwanted body is read and dropped so that the client sees the answer.'),
+  trustedProxies: oneOrMore(z.array(cidr))
+    .prefault([])
+    .describe('Addresses or CIDR ranges whose `X-Forwarded-*` and `Forwarded` headers are believed.'),
+  tls: connectorTls.optional().describe('Serve HTTPS. Renewed files are picked up by themselves.'),
+  h2c: z.boolean().prefault(false).describe('Without `tls`, also take HTTP/2 by prior knowledge.'),
+  http2: http2.prefault({}).describe('Limits for HTTP/2 clients.'),
+});
+
+const executor = z.strictObject({
+  maxThreads: limit
+    .prefault(200)
+    .describe('Requests in progress at once. Each holds a slot, not a system thread.'),
+  maxQueueSize: queueSize.prefault(1024).describe('Requests that wait for a slot. The rest get 503.'),
+  queueTimeout: timeout.prefault('30s').describe('How long a request waits for a slot before it gets 503.'),
+  adaptive: z
+    .boolean()
+    .prefault(false)
+    .describe(
+      "Learn each upstream's limit from its latency and failures, and shed a queue that has stopped emptying.",
+    ),
+  minSpareThreads: count({ min: 1 }).prefault(10).describe('The least that an adaptive limit may shrink to.'),
+});
+
+const weightedTarget = z.strictObject({
+  url: target.describe('The server.'),
+  weight: count({ min: 1, max: 1000 })
+    .prefault(1)
+    .describe('Its share of requests, for each of its addresses.'),
+});
+
+const anyTarget = z.union([target, weightedTarget], {
+  error: ({ input }) =>
+    (typeof input === 'object' ? weightedTarget.safeParse(input) : target.safeParse(String(input))).error
+      ?.issues[0]?.message,
+});
+
+const ejection = z.strictObject({
+  failures: limit
+    .prefault(5)
+    .describe('Failed requests in a row, in one poller, that eject a target. -1 never ejects.'),
+  duration: duration({ min: 1 })
+    .prefault('10s')
+    .describe('The length of a first ejection. Each repeat doubles it.'),
+  maxDuration: duration({ min: 1 }).prefault('5m').describe('The longest ejection.'),
+});
+
+const retries = z.strictObject({
+  max: count({ max: 10 }).prefault(2).describe('Other targets that one request may try.'),
+  budget: count({ max: 100 })
+    .prefault(20)
+    .describe('Retries as a percentage of requests, beyond a reserve of 100.'),
+});
+
+const upstream = z.strictObject({
+  targets: oneOrMore(z.array(anyTarget).min(1)).describe(
+    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
+  ),
+  protocol: z
+    .enum(['http1', 'http2'])
+    .prefault('http1')
+    .describe('What the targets speak. gRPC needs `http2`, which is by prior knowledge on `http://`.'),
+  tls: upstreamTls
+    .optional()
+    .describe('For `https://` targets, which are verified even if this is left out.'),
+  balance: z
+    .enum(['least-requests', 'round-robin'])
+    .prefault('least-requests')
+    .describe('The less busy of two random targets, or each in turn.'),
+  slowStart: duration()
+    .prefault('10s')
+    .describe('The time over which a new or recovered target reaches its full weight.'),
+  dnsInterval: duration({ min: 1 }).prefault('5s').describe('The time between two look-ups of a name.'),
+  healthCheck: healthCheck.optional().describe('Ask each target whether it is well. Off if left out.'),
+  ejection: ejection.prefault({}).describe('Take a target whose requests fail out of rotation for a while.'),
+  retries: retries.prefault({}).describe('Try another target when that is safe.'),
+  preserveHost: z
+    .boolean()
+    .prefault(true)
+    .describe("Send the client's `Host`. If false, send the target's own."),
+  adaptive: z.boolean().optional().describe('Overrides `executor.adaptive` for this upstream.'),
+  maxConcurrency: limit.prefault(-1).describe('Requests that this upstream is sent at once.'),
+  maxQueueSize: queueSize
+    .prefault(1024)
+    .describe('Requests that wait behind `maxConcurrency` or an adaptive limit. The rest get 503.'),
+  connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to a target.'),
+  responseTimeout: timeout.prefault('60s').describe('Time allowed for the response head. After it, 504.'),
+  bodyTimeout: timeout.prefault('5m').describe('The longest silence inside a response body.'),
+  streamTimeout: timeout.prefault('1h').describe('The longest silence in a tunnel or an event stream.'),
+  idleTimeout: timeout
+    .prefault('4s')
+    .describe("How long an unused connection stays pooled. Keep it below the server's keep-alive timeout."),
+  maxConnectionAge: timeout.prefault('5m').describe('The age at which a connection is no longer reused.'),
+  spareConnections: count({ max: 1000 })
+    .prefault(0)
+    .describe('Idle connections kept open to each target, by each poller.'),
+});
+
+const respond = z.strictObject({
+  status: count({ min: 200, max: 599 }).prefault(200).describe('The status code, 200 to 599.'),
+  headers: z
+    .record(headerName, headerValue)
+    .prefault({})
+    .describe('Response headers, other than framing and hop-by-hop ones.'),
+  body: z.string().prefault('').describe('The body, sent as UTF-8.'),
+});
+
+const redirect = z.strictObject({
+  to: location.describe('The URL or absolute path to send in `Location`.'),
+  status: z.literal([301, 302, 303, 307, 308]).prefault(302).describe('The status code.'),
+  keepPath: z
+    .boolean()
+    .prefault(false)
+    .describe("Append the request's path and query, after `stripPrefix`, to `to`."),
+});
+
+const route = z.strictObject({
+  host: oneOrMore(z.array(hostPattern).min(1))
+    .optional()
+    .describe(
+      'Host names to match; any, if left out. `*.example.com` matches at any depth below `example.com`.',
+    ),
+  path: pathPrefix
+    .prefault('/')
+    .describe('A prefix of whole segments: `/api` matches `/api/users` but not `/apis`. Case matters.'),
+  methods: oneOrMore(z.array(method).min(1))
+    .optional()
+    .describe('Methods to match; any, if left out. `GET` implies `HEAD`.'),
+  stripPrefix: z.boolean().prefault(false).describe("Remove `path` from the request's path."),
+  forwardPrefix: z
+    .boolean()
+    .prefault(false)
+    .describe('Tell the upstream what `stripPrefix` removed, in `X-Forwarded-Prefix`.'),
+  rewriteUrls: z
+    .boolean()
+    .prefault(true)
+    .describe(
+      "In `Location`, `Content-Location`, `Refresh` and `Link`, put a stripped prefix back and remove the target's own address.",
+    ),
+  rewriteCookiePaths: z
+    .boolean()
+    .prefault(false)
+    .describe("Put a stripped prefix back in the `Path` of the upstream's cookies."),
+  priority: z
+    .enum(['critical', 'normal', 'low'])
+    .prefault('normal')
+    .describe('In a queue, `critical` is served first and `low` refused first.'),
+  async: z
+    .boolean()
+    .optional()
+    .describe(
+      'True frees the slot at the response head; false holds it to the end. If left out, streams and slow clients free it early.',
+    ),
+  longPoll: z
+    .boolean()
+    .prefault(false)
+    .describe(
+      'The response head may take up to `streamTimeout`, and the request holds no slot while it waits. For long polls and quiet gRPC streams.',
+    ),
+  upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
+  respond: respond.optional().describe('Answer with a fixed response.'),
+  redirect: redirect.optional().describe('Answer with a redirect.'),
+  ...moduleKeys,
+  valves: valves.describe(
+    "Valves for this route, with the keys of `valves.NAME`. One replaces the gateway's of the same name.",
+  ),
+});
+
+const admin = z.strictObject({
+  host: listenHost
+    .prefault('127.0.0.1')
+    .describe('The address to listen on. Probes from a kubelet need `::` or `0.0.0.0`.'),
+  port: port.prefault(9901).describe('The port to listen on. 0 picks a free one.'),
+  tokenFile: filePath
+    .optional()
+    .describe('A file that holds the bearer token for `/v1`. It is read again when it changes.'),
+  stateFile: filePath
+    .optional()
+    .describe('A file in which overrides are kept, so that they outlive the process.'),
+  configMap: z
+    .string()
+    .trim()
+    .max(253)
+    .regex(
+      /^[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*$/,
+      'expected the name of a ConfigMap: lower-case letters, digits, "-" and "."',
+    )
+    .optional()
+    .describe(
+      'A Kubernetes ConfigMap in which all replicas share their overrides. Not together with `stateFile`.',
+    ),
+});
+
+const shutdown = z.strictObject({
+  delay: duration()
+    .prefault('0s')
+    .describe('How long Weir keeps accepting after SIGTERM, with `/readyz` at 503.'),
+  idleGrace: duration()
+    .prefault('1s')
+    .describe('How long an idle connection may still bring a request once the listeners have closed.'),
+  timeout: duration({ unlimited: true })
+    .prefault('30s')
+    .describe('How long running and queued requests get to finish.'),
+});
+
+const log = z.strictObject({
+  level: z
+    .enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
+    .prefault('info')
+    .describe('The least severe level that is written.'),
+  access: z.boolean().prefault(true).describe('Write a line for each request.'),
+});
+
+const POLLERS_EXPECTED = 'expected auto or a whole number from 1 to 64';
+
+export const configSchema = z.strictObject({
+  pollers: z
+    .union([z.literal('auto'), z.int().min(1, POLLERS_EXPECTED).max(64, POLLERS_EXPECTED)], POLLERS_EXPECTED)
+    .prefault('auto')
+    .describe(
+      'Threads that carry traffic. `auto` is the CPUs available, at most 4. More than one needs Linux and Node 22.12.',
+    ),
+  connectors: z
+    .record(name, connector)
+    .overwrite((given) => (Object.keys(given).length > 0 ? given : { http: connector.parse({}) }))
+    .prefault({})
+    .describe('Where clients connect. With none given, there is one named `http`.'),
+  executor: executor.prefault({}).describe('How much work runs and waits, across all connectors.'),
+  upstreams: z
+    .record(name, upstream.superRefine(grpcCheckNeedsHttp2))
+    .prefault({})
+    .describe('The services behind Weir.'),
+  routes: z
+    .record(name, route)
+    .prefault({})
+    .describe(
+      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond`, `redirect` and `module`.',
+    ),
+  valves: valves.describe(
+    'Steps that every request passes after routing and before any queue. Each has exactly one kind.',
+  ),
+  admin: admin.prefault({}).describe('The server for probes, metrics and the admin API.'),
+  shutdown: shutdown.prefault({}).describe('The timing of a graceful stop.'),
+  log: log.prefault({}).describe('JSON lines on standard output.'),
+});
+
+/** As written: nearly every key is optional, and durations and sizes may have units. */
+export type ConfigInput = z.input<typeof configSchema>;
+/** As used: defaults filled in, durations in milliseconds, sizes in bytes, -1 for no limit. */
+export type Config = z.output<typeof configSchema>;
+export type ConnectorConfig = z.output<typeof connector>;
+export type ExecutorConfig = z.output<typeof executor>;
+export type UpstreamConfig = z.output<typeof upstream>;
+export type RouteConfig = z.output<typeof route>;

@@ -1,0 +1,48 @@
+// The plain values that many keys share: names, lists and the paths of files.
+
+import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
+
+/** Names appear as metric labels, in URLs and in dotted keys. */
+export const name = z
+  .string()
+  .regex(
+    /^[a-zA-Z0-9][\w-]{0,62}$/,
+    'a name is 1 to 63 letters, digits, - and _, and starts with a letter or digit',
+  );
+
+/** Widens the input type to what `tidy` accepts for any list: one item alone. */
+export function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodType<Item[], Input | Input[]> {
+  return list;
+}
+
+// What the schemas that read and normalise text have in common.
+
+export type Text = z.ZodType<string, string>;
+
+/** Fails the transform in progress. */
+export function refuse(context: z.RefinementCtx, message: string): never {
+  context.addIssue(message);
+  return z.NEVER;
+}
+
+// Paths in a configuration. They come out absolute, so that they mean the same in every thread and on every parse.
+
+let folder = '.';
+
+/** A relative path starts from the configuration file's folder or, without a file, from the working directory. */
+export const filePath: Text = z
+  .string()
+  .trim()
+  .min(1, 'expected the path of a file')
+  .overwrite((path) => resolve(folder, path));
+
+/** Runs `parse`, which has to be synchronous, with relative paths starting beside `file`. */
+export function withPathsBeside<Parsed>(file: string, parse: () => Parsed): Parsed {
+  folder = dirname(file);
+  try {
+    return parse();
+  } finally {
+    folder = '.';
+  }
+}

@@ -1,0 +1,368 @@
+// A counting semaphore with a queue, in memory that every thread shares. Connections, executor
+// slots and upstream bulkheads are all kept this way. The queue has a lane for each poller and priority.
+//
+// Invariants, outside the lock:
+// - A permit is issued only while busy < limit. Lowering the limit takes none back.
+// - queued > 0 only while busy >= limit: a freed permit is granted to a waiter at once, so that no
+//   newcomer can take it first.
+// - A lane's waiters number WAITING + GRANTED + DISPLACED. The last two have yet to be told.
+// - busy is the sum of the pollers' permits, grants included, and queued the sum of WAITING.
+
+import { now } from '../clock.ts';
+import { Lock } from './lock.ts';
+
+/** In the order of service. Code refers to a priority by its index here, its rank. */
+export const PRIORITIES = ['critical', 'normal', 'low'] as const;
+
+export const CRITICAL = 0;
+export const NORMAL = 1;
+export const LOW = 2;
+
+export const REJECTIONS = ['full', 'timeout', 'shutdown'] as const;
+export type Rejection = (typeof REJECTIONS)[number];
+
+export interface SemaphoreReading {
+  limit: number;
+  busy: number;
+  queued: number;
+  /** The time integral of busy + queued. */
+  demandSeconds: number;
+  /** Permits given back so far, and requests that left the queue without one or never got into it. */
+  served: number;
+  lost: number;
+  rejected: Record<Rejection, number>;
+}
+
+export interface Waker {
+  wake(poller: number): void;
+}
+
+// Cell 0 is the lock.
+const LIMIT = 1;
+const CAPACITY = 2;
+const BUSY = 3;
+const QUEUED = 4;
+const DEMAND = 5;
+const DEMAND_AT = 6;
+const SERVED = 7;
+const LOST = 8;
+const IS_STANDING = 9;
+const PATIENCE = 10;
+const QUEUED_BY_RANK = 11;
+const REJECTED = QUEUED_BY_RANK + PRIORITIES.length;
+const FIRST_POLLER = REJECTED + REJECTIONS.length;
+
+// Each poller's cells are its permits, then its lanes.
+const WAITING = 0;
+const GRANTED = 1;
+const DISPLACED = 2;
+const OLDEST_SINCE = 3;
+const LANE_SIZE = 4;
+const POLLER_SIZE = 1 + PRIORITIES.length * LANE_SIZE;
+
+/** How much longer a normal request may wait in a standing queue while there are low ones to refuse. */
+const NORMAL_PATIENCE = 3;
+const NOBODY = -1;
+
+export class Semaphore {
+  readonly memory: SharedArrayBuffer;
+  private readonly cells: Float64Array;
+  private readonly pollers: number;
+  private readonly lock: Lock;
+  private readonly waker: Waker;
+
+  static allocate(pollers: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(permitsOf(pollers) * Float64Array.BYTES_PER_ELEMENT);
+  }
+
+  constructor(memory: SharedArrayBuffer, waker: Waker) {
+    this.memory = memory;
+    this.cells = new Float64Array(memory);
+    this.pollers = (this.cells.length - FIRST_POLLER) / POLLER_SIZE;
+    this.lock = new Lock(memory);
+    this.waker = waker;
+  }
+
+  // Glances without the lock, for decisions that may be a moment out of date.
+
+  get limit(): number {
+    return this.cells[LIMIT]!;
+  }
+
+  get queued(): number {
+    return this.cells[QUEUED]!;
+  }
+
+  get isFull(): boolean {
+    return this.cells[BUSY]! >= this.cells[LIMIT]!;
+  }
+
+  get isIdle(): boolean {
+    return this.cells[BUSY]! + this.cells[QUEUED]! === 0;
+  }
+
+  /** Requests that have come and gone so far, served or not. */
+  get ended(): number {
+    return this.cells[SERVED]! + this.cells[LOST]!;
+  }
+
+  /** The queue has stopped emptying, and serves the newest first. */
+  get isStanding(): boolean {
+    return this.cells[IS_STANDING] === 1;
+  }
+
+  /** How long a waiter of this rank may wait before it is shed. */
+  patienceOf(rank: number): number {
+    const patience = this.cells[PATIENCE]!;
+    if (patience === 0 || rank === CRITICAL) return Infinity;
+    return rank !== LOW && this.cells[QUEUED_BY_RANK + LOW]! > 0 ? NORMAL_PATIENCE * patience : patience;
+  }
+
+  // The main thread's side.
+
+  resize(limit: number, capacity: number): void {
+    this.lock.acquire();
+    this.cells[LIMIT] = limit;
+    this.cells[CAPACITY] = capacity;
+    this.grantAndUnlock();
+  }
+
+  /** A patience of 0 sheds nobody. */
+  setDiscipline(isStanding: boolean, patience: number): void {
+    this.cells[IS_STANDING] = Number(isStanding);
+    this.cells[PATIENCE] = patience;
+  }
+
+  /** For a poller that has died. The totals are added up anew, since it may have died while changing them. */
+  releaseAllOf(poller: number): void {
+    const { cells } = this;
+    this.lock.acquire();
+    this.accrueDemand(now());
+    cells.fill(0, permitsOf(poller), permitsOf(poller + 1));
+    cells.fill(0, QUEUED_BY_RANK, REJECTED);
+    cells[BUSY] = cells[QUEUED] = 0;
+    for (let other = 0; other < this.pollers; other++) {
+      cells[BUSY]! += cells[permitsOf(other)]!;
+      for (const rank of PRIORITIES.keys()) {
+        cells[QUEUED]! += cells[laneOf(other, rank) + WAITING]!;
+        cells[QUEUED_BY_RANK + rank]! += cells[laneOf(other, rank) + WAITING]!;
+      }
+    }
+    this.grantAndUnlock();
+  }
+
+  read(): SemaphoreReading {
+    this.lock.acquire();
+    this.accrueDemand(now());
+    const cells = this.cells.slice(0, FIRST_POLLER);
+    this.lock.release();
+    const rejected = REJECTIONS.map((rejection, index) => [rejection, cells[REJECTED + index]!]);
+    return {
+      limit: cells[LIMIT]!,
+      busy: cells[BUSY]!,
+      queued: cells[QUEUED]!,
+      demandSeconds: cells[DEMAND]! / 1000,
+      served: cells[SERVED]!,
+      lost: cells[LOST]!,
+      rejected: Object.fromEntries(rejected),
+    };
+  }
+
+  // A poller's side. Each `since` is when the oldest waiter left in that lane began to wait.
+
+  tryAcquire(poller: number, time: number): boolean {
+    const { cells } = this;
+    this.lock.acquire();
+    const isFree = cells[BUSY]! < cells[LIMIT]!;
+    if (isFree) {
+      this.accrueDemand(time);
+      this.changePermits(poller, 1);
+    }
+    this.lock.release();
+    return isFree;
+  }
+
+  release(poller: number, time: number): void {
+    this.lock.acquire();
+    this.accrueDemand(time);
+    this.changePermits(poller, -1);
+    this.cells[SERVED]!++;
+    this.grantAndUnlock();
+  }
+
+  /** False if the queue is full and has nobody who must give way. */
+  tryEnqueue(poller: number, rank: number, since: number): boolean {
+    const { cells } = this;
+    this.lock.acquire();
+    this.accrueDemand(now());
+    const isFull = cells[QUEUED]! >= cells[CAPACITY]! && cells[BUSY]! >= cells[LIMIT]!;
+    const hasPlace = !isFull || this.tryDisplaceFor(rank);
+    if (isFull) cells[LOST]!++;
+    if (hasPlace) {
+      this.changeWaiting(poller, rank, 1);
+      cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+    }
+    this.grantAndUnlock();
+    return hasPlace;
+  }
+
+  /** A waiter gives up. If all in its lane had been granted a permit, one permit moves on. */
+  withdraw(poller: number, rank: number, since: number): void {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    this.lock.acquire();
+    this.accrueDemand(now());
+    if (cells[lane + DISPLACED]! > 0) {
+      cells[lane + DISPLACED]!--;
+    } else if (cells[lane + WAITING]! > 0) {
+      this.changeWaiting(poller, rank, -1);
+      cells[LOST]!++;
+    } else {
+      cells[lane + GRANTED]!--;
+      this.changePermits(poller, -1);
+    }
+    cells[lane + OLDEST_SINCE] = since;
+    this.grantAndUnlock();
+  }
+
+  /** Takes one decision for a waiter in this lane, if there is any. */
+  collect(poller: number, rank: number): 'granted' | 'displaced' | undefined {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    this.lock.acquire();
+    const decision =
+      cells[lane + GRANTED]! > 0 ? 'granted' : cells[lane + DISPLACED]! > 0 ? 'displaced' : undefined;
+    if (decision) cells[lane + (decision === 'granted' ? GRANTED : DISPLACED)]!--;
+    this.lock.release();
+    return decision;
+  }
+
+  /** Needs no lock: only this poller writes the cell, and a stale value only swaps two neighbours. */
+  setOldest(poller: number, rank: number, since: number): void {
+    this.cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+  }
+
+  countRejection(rejection: Rejection): void {
+    this.lock.acquire();
+    this.cells[REJECTED + REJECTIONS.indexOf(rejection)]!++;
+    this.lock.release();
+  }
+
+  private grantAndUnlock(): void {
+    const { cells } = this;
+    for (let rank = CRITICAL; cells[QUEUED]! > 0 && cells[BUSY]! < cells[LIMIT]! && rank <= LOW; ) {
+      const poller = this.nextToServe(rank);
+      if (poller === NOBODY) {
+        rank++;
+        continue;
+      }
+      if (this.decide(poller, rank, GRANTED) === 1) this.waker.wake(poller);
+    }
+    this.lock.release();
+  }
+
+  /** The lowest priority gives way to a higher one and, in a standing queue, the old to the new. */
+  private tryDisplaceFor(rank: number): boolean {
+    const highest = this.isStanding && rank !== CRITICAL ? rank : rank + 1;
+    for (let victim = LOW; victim >= highest; victim--) {
+      const poller = this.nextToServe(victim);
+      if (poller === NOBODY) continue;
+      this.decide(poller, victim, DISPLACED);
+      this.waker.wake(poller);
+      return true;
+    }
+    return false;
+  }
+
+  /**
+   * The poller whose waiter of this rank is oldest. One with grants to collect has yet to say how old its
+   * next waiter is, so it yields to the others, which also keeps a stuck poller from hoarding permits.
+   */
+  private nextToServe(rank: number): number {
+    let best = NOBODY;
+    for (let poller = 0; poller < this.pollers; poller++) {
+      const lane = laneOf(poller, rank);
+      if (this.cells[lane + WAITING] === 0) continue;
+      if (best === NOBODY || this.isAhead(lane, laneOf(best, rank))) best = poller;
+    }
+    return best;
+  }
+
+  private isAhead(lane: number, other: number): boolean {
+    const { cells } = this;
+    const field = cells[lane + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
+    return cells[lane + field]! < cells[other + field]!;
+  }
+
+  /**
+   * Returns how many in the lane have this decision to collect. A thread is ended only at a call or a loop, so with
+   * neither between the writes, its death cannot leave another poller's cells half changed.
+   */
+  private decide(poller: number, rank: number, decision: typeof GRANTED | typeof DISPLACED): number {
+    const { cells } = this;
+    const lane = laneOf(poller, rank);
+    const permits = permitsOf(poller);
+    cells[QUEUED]!--;
+    cells[QUEUED_BY_RANK + rank]!--;
+    cells[lane + WAITING]!--;
+    if (decision === GRANTED) {
+      cells[BUSY]!++;
+      cells[permits]!++;
+    }
+    return ++cells[lane + decision]!;
+  }
+
+  private changePermits(poller: number, change: number): void {
+    this.cells[BUSY]! += change;
+    this.cells[permitsOf(poller)]! += change;
+  }
+
+  private changeWaiting(poller: number, rank: number, change: number): void {
+    this.cells[QUEUED]! += change;
+    this.cells[QUEUED_BY_RANK + rank]! += change;
+    this.cells[laneOf(poller, rank) + WAITING]! += change;
+  }
+
+  private accrueDemand(time: number): void {
+    const { cells } = this;
+    // Another thread may have read the clock later and still reached the lock first.
+    if (time <= cells[DEMAND_AT]!) return;
+    cells[DEMAND]! += (cells[BUSY]! + cells[QUEUED]!) * (time - cells[DEMAND_AT]!);
+    cells[DEMAND_AT] = time;
+  }
+}
+
+function permitsOf(poller: number): number {
+  return FIRST_POLLER + poller * POLLER_SIZE;
+}
+
+function laneOf(poller: number, rank: number): number {
+  return permitsOf(poller) + 1 + rank * LANE_SIZE;
+}
+
+/** How a thread tells a poller that permits are waiting for it. */
+export class Wakeups {
+  private readonly counts: Int32Array;
+
+  static allocate(pollers: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(pollers * Int32Array.BYTES_PER_ELEMENT);
+  }
+
+  constructor(memory: SharedArrayBuffer) {
+    this.counts = new Int32Array(memory);
+  }
+
+  wake(poller: number): void {
+    Atomics.add(this.counts, poller, 1);
+    Atomics.notify(this.counts, poller);
+  }
+
+  /** Calls `onWake` after every wake, for the life of the thread. Two close together may count as one. */
+  async listen(poller: number, onWake: () => void): Promise<never> {
+    for (;;) {
+      const heard = Atomics.load(this.counts, poller);
+      onWake();
+      await Atomics.waitAsync(this.counts, poller, heard).value;
+    }
+  }
+}

@@ -1,0 +1,52 @@
+// Builds one route, with its valves and its handler.
+
+import type { RouteConfig } from '../core/config/schema.ts';
+import { PRIORITIES } from '../core/limits/semaphore.ts';
+import type { RouteResource } from '../core/messages.ts';
+import type { Handler } from './exchange/roles.ts';
+import { proxyHandler } from './handlers/proxy.ts';
+import { redirectHandler, respondHandler } from './handlers/respond.ts';
+import { routeSegments } from './routing/path.ts';
+import type { Route } from './routing/route-table.ts';
+import type { Upstreams } from './upstream/upstreams.ts';
+import type { ChainContext } from './valves/chain.ts';
+import { prepareChain } from './valves/chain.ts';
+
+interface RouteContext extends ChainContext {
+  poller: number;
+}
+
+/** Finishes a prepared route, and cannot fail. */
+export type RouteMaker = (upstreams: Upstreams) => Route;
+
+export async function prepareRoute(
+  name: string,
+  resource: RouteResource,
+  context: RouteContext,
+): Promise<RouteMaker> {
+  const { config, rows } = resource;
+  const valves = await prepareChain(context, name, resource.valves);
+  const module = config.module === undefined ? undefined : await prepareModule(name, config, context);
+  return (upstreams) => ({
+    name,
+    row: rows[context.poller]!,
+    match: config,
+    valves,
+    handler: module ?? buildHandler(config, upstreams),
+    async: config.async,
+    longPoll: config.longPoll,
+    rank: PRIORITIES.indexOf(config.priority),
+    strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
+  });
+}
+
+async function prepareModule(route: string, config: RouteConfig, context: RouteContext): Promise<Handler> {
+  const { moduleHandler } = await import('./handlers/module/handler.ts');
+  return moduleHandler(route, config, context.claim, context.log.child({ route }));
+}
+
+function buildHandler(config: RouteConfig, upstreams: Upstreams): Handler {
+  if (config.respond) return respondHandler(config.respond);
+  if (config.redirect) return redirectHandler(config.redirect);
+  return proxyHandler(upstreams.get(config.upstream!), config);
+}

@@ -1,0 +1,77 @@
+// Performs the TLS handshakes of one connector with one set of certificates. A renewal makes a new one.
+
+import type { Socket } from 'node:net';
+import type { SecureContext, SecureContextOptions, Server, TLSSocket } from 'node:tls';
+import type { Logger } from 'pino';
+import type { ConnectorTls } from '../../core/config/tls.ts';
+import type { ServerCredentials } from '../../core/tls.ts';
+import { transportOf } from '../io/raw-socket.ts';
+
+/** Node's own timeout starts anew with every byte, so the connector's sweep keeps the deadline instead. */
+const NEVER = 2 ** 31 - 1;
+
+export type TlsSettings = Pick<ConnectorTls, 'clientAuth' | 'minVersion' | 'http2'> & ServerCredentials;
+
+export class TlsTerminator {
+  readonly settings: TlsSettings;
+
+  /** It never listens: it is handed the sockets that have been admitted. */
+  private readonly server: Server;
+  private readonly waiting = new WeakMap<Socket, (secured: TLSSocket) => void>();
+
+  constructor(connector: string, settings: TlsSettings, log: Logger) {
+    const { pairs, clientCa, clientAuth, minVersion, http2 } = settings;
+    const contexts = pairs.map((pair) => ({ ...pair, ca: clientCa, minVersion }));
+    this.settings = settings;
+    this.server = process.getBuiltinModule('node:tls').createServer({
+      ...contexts[0],
+      ALPNProtocols: [...(http2 ? ['h2'] : []), 'http/1.1', 'http/1.0'],
+      SNICallback: contexts.length > 1 ? chooserAmong(contexts) : undefined,
+      requestCert: clientCa !== undefined,
+      rejectUnauthorized: clientAuth !== 'optional',
+      handshakeTimeout: NEVER,
+    });
+    const turnAway = (socket: TLSSocket, error: unknown): void => {
+      log.debug({ connector, client: socket.remoteAddress, error }, 'a TLS handshake failed');
+      socket.destroy();
+    };
+    this.server.on('tlsClientError', ({ code, message }: NodeJS.ErrnoException, socket) =>
+      turnAway(socket, socket.authorizationError ?? code ?? message),
+    );
+    this.server.on('secureConnection', (socket) => {
+      if (clientCa !== undefined && !socket.authorized && socket.getPeerX509Certificate()) {
+        turnAway(socket, socket.authorizationError);
+        return;
+      }
+      // Each renegotiation would cost a handshake that no limit counts.
+      socket.disableRenegotiation();
+      const transport = transportOf(socket);
+      const onSecure = this.waiting.get(transport)!;
+      this.waiting.delete(transport);
+      onSecure(socket);
+    });
+  }
+
+  /** A failed handshake closes `socket`. `onSecure` has to listen for errors at once. */
+  secure(socket: Socket, onSecure: (secured: TLSSocket) => void): void {
+    this.waiting.set(socket, onSecure);
+    this.server.emit('connection', socket);
+  }
+}
+
+type Chooser = (name: string, done: (error: null, context?: SecureContext) => void) => void;
+
+/** A certificate for the very name wins over a wildcard. With neither, the server's own is used. */
+function chooserAmong(contexts: (SecureContextOptions & { cert: string })[]): Chooser {
+  const { X509Certificate } = process.getBuiltinModule('node:crypto');
+  const { createSecureContext } = process.getBuiltinModule('node:tls');
+  const choices = contexts.map((options) => ({
+    certificate: new X509Certificate(options.cert),
+    context: createSecureContext({ ...options, honorCipherOrder: true }),
+  }));
+  const covering = (name: string, wildcards: boolean): SecureContext | undefined =>
+    choices.find(({ certificate }) => certificate.checkHost(name, { wildcards }))?.context;
+  // checkHost throws on some text that is no host name.
+  return (name, done) =>
+    done(null, /^[\w-][\w.-]*$/.test(name) ? (covering(name, false) ?? covering(name, true)) : undefined);
+}

@@ -1,0 +1,104 @@
+// Wires one poller's connectors, routes, executor and upstreams together, and takes each request through them.
+
+import type { DestinationStream, Logger } from 'pino';
+import { now } from '../core/clock.ts';
+import type { Row } from '../core/counters.ts';
+import type { Delta, PollerData, PollerEvents } from '../core/messages.ts';
+import { Connectors } from './connector/connectors.ts';
+import type { Dispatcher, Exchange } from './exchange/exchange.ts';
+import { Executor } from './executor.ts';
+import { Limiters } from './limits/limiter.ts';
+import { Routes } from './routes.ts';
+import type { Route, RouteTable } from './routing/route-table.ts';
+import { logAccess } from './telemetry/access-log.ts';
+import { countRequest } from './telemetry/request-counts.ts';
+import type { Tracing } from './tracing/tracing.ts';
+import { Upstreams } from './upstream/upstreams.ts';
+import type { Chain } from './valves/chain-run.ts';
+import { runChain } from './valves/chain-run.ts';
+
+interface Telemetry {
+  log: Logger;
+  accessLog: DestinationStream;
+  tracing: Tracing | undefined;
+}
+
+export class DataPlane implements Dispatcher {
+  readonly connectors: Connectors;
+  readonly routes: Routes;
+  readonly upstreams: Upstreams;
+
+  private readonly table: RouteTable;
+  private readonly executor: Executor;
+  private readonly limiters: Limiters;
+  private readonly unrouted: Row;
+  private readonly totals: Row;
+  private readonly log: Logger;
+  private readonly accessLog: DestinationStream;
+  private readonly tracing: Tracing | undefined;
+  private logsAccess = false;
+
+  constructor(
+    data: PollerData,
+    { log, accessLog, tracing }: Telemetry,
+    reportTrouble: PollerEvents['reportTrouble'],
+  ) {
+    const { poller, executor, memory } = data;
+    this.log = log;
+    this.accessLog = accessLog;
+    this.tracing = tracing;
+    this.unrouted = memory.unrouted[poller]!;
+    this.totals = memory.vitals;
+    this.limiters = new Limiters(poller, memory.wakeups);
+    this.connectors = new Connectors(data.pollers, this.limiters, this, log);
+    this.routes = new Routes(poller, log);
+    this.table = this.routes.table;
+    this.executor = new Executor(
+      executor,
+      this.limiters.open(memory.executor.semaphore),
+      memory.executor.rows[poller]!,
+    );
+    this.upstreams = new Upstreams(poller, this.limiters, reportTrouble);
+  }
+
+  dispatch(exchange: Exchange): void {
+    this.tracing?.begin(exchange);
+    const route = this.table.resolve(exchange);
+    if (!route) return;
+    exchange.route = route;
+    if (route.valves) this.submitAfterValves(exchange, route, route.valves);
+    else this.executor.submit(exchange, route);
+  }
+
+  record(exchange: Exchange): void {
+    countRequest(exchange.route?.row ?? this.unrouted, this.totals, exchange);
+    this.tracing?.end(exchange);
+    if (this.logsAccess) logAccess(this.accessLog, exchange);
+  }
+
+  /**
+   * All of it takes effect before the next request. One that has its route keeps it, even if that route or its
+   * upstream is now gone. Resolves when the ports that are no longer wanted have closed.
+   */
+  async commit(delta: Delta, hasPreparedRoutes: boolean): Promise<void> {
+    if (delta.executor) this.executor.config = delta.executor;
+    if (delta.log) {
+      this.log.level = delta.log.level;
+      this.logsAccess = delta.log.access && this.log.isLevelEnabled('info');
+    }
+    this.upstreams.commit(delta);
+    if (hasPreparedRoutes) this.routes.commit(this.upstreams);
+    await this.connectors.commit(delta);
+  }
+
+  sweep(time: number): void {
+    this.limiters.sweep(time);
+    this.connectors.sweep(time);
+    this.upstreams.sweep(time);
+    this.routes.sweep(time, () => this.connectors.exchanges());
+  }
+
+  private submitAfterValves(exchange: Exchange, route: Route, valves: Chain): void {
+    runChain(valves, exchange, () => this.executor.submit(exchange, route, now()));
+  }
+}

@@ -1,0 +1,64 @@
+// Works out which valves a route has, and in what order.
+
+import type { Logger } from 'pino';
+import { DEFAULT_ORDER, kindsOf } from '../../core/config/valve-kinds.ts';
+import type { ValveKind } from '../../core/config/valves.ts';
+import { TokenBuckets } from '../../core/limits/token-buckets.ts';
+import type { ValveResource } from '../../core/messages.ts';
+import type { Claim } from '../modules/instances.ts';
+import type { Chain } from './chain-run.ts';
+import { ValveInstance } from './instance.ts';
+import type { Maker } from './kinds.ts';
+import { KINDS } from './kinds.ts';
+
+export interface ChainContext {
+  gatewayValves: ReadonlyMap<string, ValveResource>;
+  /** Where a route gets whatever should outlive a reload, or needs closing. */
+  claim: Claim;
+  log: Logger;
+}
+
+interface Declaration extends ValveResource {
+  name: string;
+  route: string | undefined;
+}
+
+/** Without a route, the gateway's own valves. Undefined if there are none. */
+export async function prepareChain(
+  { gatewayValves, claim, log }: ChainContext,
+  route?: string,
+  own: ReadonlyMap<string, ValveResource> = new Map(),
+): Promise<Chain | undefined> {
+  const declarations = [...new Map([...gatewayValves, ...own])]
+    .filter(([, { config }]) => config.enabled)
+    .map(([name, valve]): Declaration => ({ ...valve, name, route: own.has(name) ? route : undefined }))
+    .sort((one, other) => orderOf(one) - orderOf(other) || (one.name < other.name ? -1 : 1));
+  if (declarations.length === 0) return undefined;
+  return Promise.all(
+    declarations.map((valve) => claim.use(identityOf(valve), () => instantiate(valve, log))),
+  );
+}
+
+/**
+ * Routes share a gateway-wide valve, and one whose keys stay the same outlives a reload. A rate limit that
+ * was removed and put back has new buckets, which a poller that still holds the old valve must take too.
+ */
+function identityOf(valve: Declaration): unknown {
+  return { ...valve, buckets: valve.buckets && TokenBuckets.saltOf(valve.buckets) };
+}
+
+function orderOf({ config }: Declaration): number {
+  return config.order ?? DEFAULT_ORDER[kindsOf(config)[0]!];
+}
+
+async function instantiate(declaration: Declaration, log: Logger): Promise<ValveInstance> {
+  const { name, route, config } = declaration;
+  const kind = kindsOf(config)[0]!;
+  const make = KINDS[kind] as Maker<ValveKind>;
+  const context = { name, route, log: log.child({ valve: name, route }) };
+  try {
+    return new ValveInstance(await make(config[kind]!, context, declaration), config.timeout, context.log);
+  } catch (cause) {
+    throw new Error(`valves.${name}: ${(cause as Error).message}`, { cause });
+  }
+}

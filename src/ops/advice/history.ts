@@ -1,0 +1,80 @@
+// The recorded seconds as the rates and latencies that a chart shows.
+
+import { now } from '../../core/clock.ts';
+import { BUCKETS_MS, type HistogramReading } from '../../core/counters.ts';
+import { INTERVAL_MS } from './recorder.ts';
+import type { LimitSecond, Second } from './second.ts';
+import { round, sum } from './second.ts';
+
+export interface Sample {
+  /** When its second ended, in milliseconds since the epoch. */
+  at: number;
+  requestsPerSecond: number;
+  errorsPerSecond: number;
+  /** Of the requests that were served, so null in a second that had only refusals. */
+  latencyMs: { mean: number; p50: number; p99: number } | null;
+  queueWaitMs: number;
+  saturation: number;
+  rejectedPerSecond: { acceptQueue: number; executor: number; upstreams: number };
+}
+
+export interface History {
+  now: number;
+  intervalMs: number;
+  samples: Sample[];
+}
+
+const TOLERATED_DRIFT_MS = 500;
+let clockOffset = 0;
+
+export function historyOf(seconds: readonly Second[], since: number = 0): History {
+  followWallClock();
+  const samples = seconds.filter(({ endedAt }) => dateOf(endedAt) > since).map(sampleOf);
+  return { now: dateOf(now()), intervalMs: INTERVAL_MS, samples };
+}
+
+/** A sample keeps its time from call to call. If the wall clock is set, all move together and stay in order. */
+function followWallClock(): void {
+  const offset = Date.now() - now();
+  if (Math.abs(offset - clockOffset) > TOLERATED_DRIFT_MS) clockOffset = offset;
+}
+
+function dateOf(time: number): number {
+  return Math.round(time + clockOffset);
+}
+
+function sampleOf(second: Second): Sample {
+  const { length, latency, executor } = second;
+  const refusals = (limiters: LimitSecond[]): number =>
+    round(sum(limiters, ({ rejected }) => rejected) / length);
+  return {
+    at: dateOf(second.endedAt),
+    requestsPerSecond: round(second.requests / length),
+    errorsPerSecond: round(second.errors / length),
+    latencyMs: latency.counts.some(Boolean)
+      ? { mean: meanOf(latency), p50: quantile(latency, 0.5), p99: quantile(latency, 0.99) }
+      : null,
+    queueWaitMs: meanOf(second.queueWait),
+    saturation: round(executor.demand / executor.limit),
+    rejectedPerSecond: {
+      acceptQueue: refusals(Object.values(second.connectors)),
+      executor: refusals([executor]),
+      upstreams: refusals(Object.values(second.upstreams)),
+    },
+  };
+}
+
+function meanOf({ counts, sumMs }: HistogramReading): number {
+  return round(sumMs / (sum(counts, Number) || 1));
+}
+
+/** Interpolated within its bucket. Beyond the last bound it is that bound. */
+function quantile({ counts }: HistogramReading, share: number): number {
+  let rank = share * sum(counts, Number);
+  for (const [bucket, upper] of BUCKETS_MS.entries()) {
+    const [count, lower] = [counts[bucket]!, BUCKETS_MS[bucket - 1] ?? 0];
+    if (rank <= count) return round(lower + ((upper - lower) * rank) / count);
+    rank -= count;
+  }
+  return BUCKETS_MS.at(-1)!;
+}

@@ -1,0 +1,66 @@
+// Which replica this is, how it is, and whom a change would reach.
+
+import type { JSX } from 'preact';
+import { useEffect } from 'preact/hooks';
+import { showUptime } from '../../../core/config/show-values.ts';
+import type { ApiError } from '../data/api.ts';
+import type { Scope, Status } from '../data/types.ts';
+import { percent } from '../format.ts';
+import { REACH } from '../limits/tuner.ts';
+import { Badge, type Tone } from './panel.tsx';
+
+interface Props {
+  status: Status | undefined;
+  failure: ApiError | undefined;
+  scope: Scope;
+  onScope(scope: Scope): void;
+}
+
+export function Header({ status, failure, scope, onScope }: Props): JSX.Element {
+  const [state, tone] = stateOf(status, failure);
+  useEffect(() => {
+    document.title = [status?.replica, state, 'Weir'].filter(Boolean).join(' · ');
+  }, [status?.replica, state]);
+
+  return (
+    <header class="masthead">
+      <img src="icon.svg" alt="" width={22} height={22} />
+      <h1>Weir</h1>
+      {status && (
+        <span class="replica">
+          <span class="quiet">replica</span> {status.replica}
+        </span>
+      )}
+      <Badge tone={tone}>{state}</Badge>
+      {status && (
+        <>
+          <span class="quiet facts">
+            v{status.version} · up {showUptime(status.uptimeSeconds)} · pollers{' '}
+            {status.pollers
+              .map(({ utilization, stuck }) => (stuck ? 'stuck' : percent(utilization)))
+              .join(' ')}
+          </span>
+          {status.overrides.scope === 'fleet' ? (
+            <label class="reach">
+              Changes reach{' '}
+              <select value={scope} onChange={(event) => onScope(event.currentTarget.value as Scope)}>
+                <option value="fleet">{REACH.fleet}</option>
+                <option value="local">{REACH.local}</option>
+              </select>
+            </label>
+          ) : (
+            <span class="reach">
+              Changes reach <b>{REACH.local}</b>
+            </span>
+          )}
+        </>
+      )}
+    </header>
+  );
+}
+
+function stateOf(status: Status | undefined, failure: ApiError | undefined): [string, Tone] {
+  if (failure) return failure.status === 401 ? ['locked', 'quiet'] : ['disconnected', 'bad'];
+  if (!status) return ['connecting', 'quiet'];
+  return [status.state, status.state === 'running' ? 'good' : 'warn'];
+}
