@@ -41,7 +41,7 @@ const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
 /** A `running` request holds a slot, and a `streaming` one has given it back. */
 type Stage = 'receiving' | 'at-bulkhead' | 'at-executor' | 'running' | 'streaming' | 'withdrawn';
 
-export class Job implements Supervisor, Waiter {
+class Job implements Supervisor, Waiter {
   private readonly pool: Pool;
   private readonly exchange: Exchange;
   private readonly work: Work;

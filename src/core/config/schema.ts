@@ -12,7 +12,7 @@ import { valves } from './valves.ts';
 
 // A connector's limits for HTTP/2 clients.
 
-export const http2 = z.strictObject({
+const http2 = z.strictObject({
   maxConcurrentStreams: count({ min: 1, max: 65_535 })
     .prefault(100)
     .describe('Streams open at once on one connection. A change applies to new connections.'),

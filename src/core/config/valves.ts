@@ -12,7 +12,7 @@ import { kindsOf } from './valve-kinds.ts';
 
 // The keys of the rateLimit valve.
 
-export const rateLimit = z.strictObject({
+const rateLimit = z.strictObject({
   requests: count({ min: 1, unlimited: true }).describe(
     'Requests that one client may make in each `per`, on one replica.',
   ),

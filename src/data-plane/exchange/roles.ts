@@ -70,7 +70,7 @@ export interface BodyFilter {
   destroy(): void;
 }
 
-export interface AttemptTarget {
+export interface AttemptEndpoint {
   readonly scheme: 'http' | 'https';
   readonly host: string;
   readonly port: number;
@@ -80,7 +80,7 @@ export interface AttemptTarget {
 /** Records the spans of a sampled request. */
 export interface Trace {
   /** Comes before the request's head is written, and names the attempt as the parent in it. */
-  onAttempt(target: AttemptTarget): void;
+  onAttempt(endpoint: AttemptEndpoint): void;
   onAttemptHead(status: number): void;
   /** An attempt that does not fail lasts until the exchange finishes. */
   onAttemptFailure(reason: Refusal): void;

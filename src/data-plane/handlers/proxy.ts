@@ -220,16 +220,16 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const { exchange } = this;
     this.silence.restart();
     exchange.phase = 'connecting';
-    const { target } = this.attempts;
+    const { endpoint } = this.attempts;
     const { fields, authority } = exchange.request;
-    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', target.authority);
+    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', endpoint.authority);
     if (this.deadline !== Infinity) {
       const time = now();
       if (this.endIfOverdue(time)) return;
       setTimeLeft(fields, this.deadline - time);
     }
-    exchange.upstreamAuthority = target.authority;
-    exchange.trace?.onAttempt(target);
+    exchange.upstreamAuthority = endpoint.authority;
+    exchange.trace?.onAttempt(endpoint);
     this.channel.start(exchange.request, exchange.connector.config.maxHeaderSize, this);
   }
 
@@ -251,7 +251,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     rewriteUrls(fields, {
       prefix: route.prefix,
       publicAuthority: authority,
-      targetAuthority: this.attempts.target.authority,
+      targetAuthority: this.attempts.endpoint.authority,
       forwardedTarget: target,
     });
   }

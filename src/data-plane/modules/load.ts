@@ -78,7 +78,7 @@ const LIBRARY_FRAME = /[\\/]node_modules[\\/][^?]*$/;
 let isInstalled = false;
 
 /** For this thread only, and only once it holds users' code. */
-export function surviveStrayErrors(log: Logger): void {
+function surviveStrayErrors(log: Logger): void {
   if (isInstalled) return;
   isInstalled = true;
   const report = (error: unknown): void => log.error({ err: error }, 'a module left an error unhandled');

@@ -4,7 +4,7 @@ import type { Attributes } from '@opentelemetry/api';
 import * as conventions from '@opentelemetry/semantic-conventions';
 import type { Exchange } from '../exchange/exchange.ts';
 import { safePath } from '../exchange/identity.ts';
-import type { AttemptTarget } from '../exchange/roles.ts';
+import type { AttemptEndpoint } from '../exchange/roles.ts';
 
 /** Any other method is reported as `_OTHER`, so that clients cannot make up span names. */
 const KNOWN_METHODS = new Set('CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT QUERY TRACE'.split(' '));
@@ -32,12 +32,16 @@ export function serverAttributes(exchange: Exchange): Attributes {
   };
 }
 
-export function attemptAttributes({ request }: Exchange, target: AttemptTarget, earlier: number): Attributes {
+export function attemptAttributes(
+  { request }: Exchange,
+  endpoint: AttemptEndpoint,
+  earlier: number,
+): Attributes {
   return {
     ...methodAttributes(request.method),
-    [conventions.ATTR_URL_FULL]: `${target.scheme}://${target.authority}${safePath(request.target)}`,
-    [conventions.ATTR_SERVER_ADDRESS]: target.host,
-    [conventions.ATTR_SERVER_PORT]: target.port,
+    [conventions.ATTR_URL_FULL]: `${endpoint.scheme}://${endpoint.authority}${safePath(request.target)}`,
+    [conventions.ATTR_SERVER_ADDRESS]: endpoint.host,
+    [conventions.ATTR_SERVER_PORT]: endpoint.port,
     [conventions.ATTR_HTTP_REQUEST_RESEND_COUNT]: earlier === 0 ? undefined : earlier,
   };
 }

@@ -8,7 +8,7 @@ import {
 } from '@opentelemetry/semantic-conventions';
 import { now } from '../../core/clock.ts';
 import type { Exchange, Failure } from '../exchange/exchange.ts';
-import type { AttemptTarget, Trace } from '../exchange/roles.ts';
+import type { AttemptEndpoint, Trace } from '../exchange/roles.ts';
 import { attemptAttributes, serverAttributes, spanName } from './attributes.ts';
 import { writeTraceparent } from './traceparent.ts';
 
@@ -44,9 +44,9 @@ export class RequestSpans implements Trace {
     this.underServer = trace.setSpan(parent, this.server);
   }
 
-  onAttempt(target: AttemptTarget): void {
+  onAttempt(endpoint: AttemptEndpoint): void {
     const { exchange } = this;
-    const attributes = attemptAttributes(exchange, target, this.attempts++);
+    const attributes = attemptAttributes(exchange, endpoint, this.attempts++);
     this.attemptStatus = 0;
     this.attempt = this.tracer.startSpan(
       spanName(exchange),

@@ -1,4 +1,4 @@
-// Chooses among an upstream's targets.
+// Chooses among an upstream's endpoints.
 
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 
@@ -9,34 +9,34 @@ export interface Candidate {
   readonly inFlight: number;
 }
 
-export interface Balancer<Target> {
-  pick(): Target;
+export interface Balancer<Choice> {
+  pick(): Choice;
 }
 
-/** Weights are read now, so a change of them needs a new balancer. There is at least one target. */
-export function balancerOver<Target extends Candidate>(
-  targets: readonly Target[],
+/** Weights are read now, so a change of them needs a new balancer. There is at least one endpoint. */
+export function balancerOver<Choice extends Candidate>(
+  endpoints: readonly Choice[],
   method: UpstreamConfig['balance'],
-): Balancer<Target> {
-  if (targets.length === 1) return { pick: () => targets[0]! };
-  return method === 'round-robin' ? roundRobin(targets) : leastRequests(targets);
+): Balancer<Choice> {
+  if (endpoints.length === 1) return { pick: () => endpoints[0]! };
+  return method === 'round-robin' ? roundRobin(endpoints) : leastRequests(endpoints);
 }
 
-/** The less busy of two drawn by weight. Unlike the least busy of all, that sends no herd to one target. */
-function leastRequests<Target extends Candidate>(targets: readonly Target[]): Balancer<Target> {
+/** The less busy of two drawn by weight. Unlike the least busy of all, that sends no herd to one endpoint. */
+function leastRequests<Choice extends Candidate>(endpoints: readonly Choice[]): Balancer<Choice> {
   let total = 0;
-  const ends = targets.map(({ weight }) => {
+  const ends = endpoints.map(({ weight }) => {
     total += weight;
     return total;
   });
   return {
-    pick(): Target {
+    pick(): Choice {
       const firstIndex = indexAt(ends, Math.random() * total);
-      const first = targets[firstIndex]!;
+      const first = endpoints[firstIndex]!;
       // The second draw leaves out the first's stretch of the line.
       const point = Math.random() * (total - first.weight);
       const second =
-        targets[indexAt(ends, point < ends[firstIndex]! - first.weight ? point : point + first.weight)]!;
+        endpoints[indexAt(ends, point < ends[firstIndex]! - first.weight ? point : point + first.weight)]!;
       return second.inFlight * first.weight < first.inFlight * second.weight ? second : first;
     },
   };
@@ -52,19 +52,19 @@ function indexAt(ends: readonly number[], point: number): number {
   return low;
 }
 
-/** Each target's turns come at even intervals, shorter for a heavier one. The earliest turn is next. */
-function roundRobin<Target extends Candidate>(targets: readonly Target[]): Balancer<Target> {
-  // A random start, so that neither rebuilding nor several pollers favour the first target.
-  const start = Math.floor(Math.random() * targets.length);
-  const due = targets.map(
-    ({ weight }, index) => (((start + index) % targets.length) + 0.5) / targets.length / weight,
+/** Each endpoint's turns come at even intervals, shorter for a heavier one. The earliest turn is next. */
+function roundRobin<Choice extends Candidate>(endpoints: readonly Choice[]): Balancer<Choice> {
+  // A random start, so that neither rebuilding nor several pollers favour the first endpoint.
+  const start = Math.floor(Math.random() * endpoints.length);
+  const due = endpoints.map(
+    ({ weight }, index) => (((start + index) % endpoints.length) + 0.5) / endpoints.length / weight,
   );
   return {
-    pick(): Target {
+    pick(): Choice {
       let next = 0;
       for (let index = 1; index < due.length; index++) if (due[index]! < due[next]!) next = index;
-      due[next]! += 1 / targets[next]!.weight;
-      return targets[next]!;
+      due[next]! += 1 / endpoints[next]!.weight;
+      return endpoints[next]!;
     },
   };
 }

@@ -1,4 +1,4 @@
-// The way of one request to a target, whatever protocol carries it.
+// The way of one request to an endpoint, whatever protocol carries it.
 
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 import { isDescriptorShortage } from '../../core/shortage.ts';
@@ -6,7 +6,7 @@ import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../../protocols/message/message.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 
-/** Spares are topped up this often, which also spaces the attempts on a target that is down. */
+/** Spares are topped up this often, which also spaces the attempts on an endpoint that is down. */
 export const SPARES_INTERVAL = 500;
 
 /** The connections to one address. */

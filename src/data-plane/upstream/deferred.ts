@@ -1,5 +1,5 @@
-// Carries requests whose target has no address to dial: its name has none, or none yet, or the address has left the
-// rotation. Each goes to a target that is in rotation, as soon as there is one.
+// Carries requests whose endpoint has no address to dial: its name has none, or none yet, or the address has left the
+// rotation. Each goes to an endpoint that is in rotation, as soon as there is one.
 
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 import type { Fields } from '../../protocols/message/fields.ts';

@@ -1,4 +1,4 @@
-// A connection to a target that carries one HTTP/1.1 request at a time.
+// A connection to an endpoint that carries one HTTP/1.1 request at a time.
 //
 // Invariant: it goes back to the pool only when the request was written whole, the response was
 // read whole, and not one byte more came. Any byte that nobody asked for ends the connection.

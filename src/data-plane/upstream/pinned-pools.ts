@@ -5,8 +5,8 @@ import { Field } from '../../protocols/message/field-kinds.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { ConnectionState } from '../exchange/roles.ts';
 import type { Pool } from './channel.ts';
-import type { Target } from './target.ts';
 import type { Upstream } from './upstream.ts';
+import type { UpstreamEndpoint } from './upstream-endpoint.ts';
 
 const CONNECTION_SCHEME = /(?:^|,)\s*(?:ntlm|negotiate|nego2|kerberos)\b/i;
 /** For one client's connection. A trusted proxy's may carry many users, and the oldest then signs in again. */
@@ -15,13 +15,13 @@ const MAX_PINS = 16;
 interface Pin {
   readonly upstream: Upstream;
   readonly clientAddress: string;
-  readonly target: Target;
-  /** The target's own pool, whose retirement ends this one too. */
+  readonly endpoint: UpstreamEndpoint;
+  /** The endpoint's own pool, whose retirement ends this one too. */
   readonly shared: Pool;
   readonly pool: Pool;
 }
 
-export function signsInConnection({ request: { fields } }: Exchange): boolean {
+function signsInConnection({ request: { fields } }: Exchange): boolean {
   return CONNECTION_SCHEME.test(fields.ofKind(Field.Authorization) ?? '');
 }
 
@@ -36,22 +36,22 @@ export class PinnedPools implements ConnectionState {
     return peer.pinnedPools as PinnedPools | undefined;
   }
 
-  /** Where this client has signed in, while that target is in rotation. */
-  targetOf(upstream: Upstream, { clientAddress }: Exchange): Target | undefined {
+  /** Where this client has signed in, while that endpoint is in rotation. */
+  endpointOf(upstream: Upstream, { clientAddress }: Exchange): UpstreamEndpoint | undefined {
     const pin = this.find(upstream, clientAddress);
-    return pin?.shared.isRetired ? undefined : pin?.target;
+    return pin?.shared.isRetired ? undefined : pin?.endpoint;
   }
 
-  poolFor(upstream: Upstream, target: Target, exchange: Exchange): Pool {
+  poolFor(upstream: Upstream, endpoint: UpstreamEndpoint, exchange: Exchange): Pool {
     const { clientAddress } = exchange;
-    const shared = target.pool;
+    const shared = endpoint.pool;
     const pin = this.find(upstream, clientAddress);
     if (pin?.shared === shared) return pin.pool;
     if (pin) this.unpin(pin);
     if (!signsInConnection(exchange)) return shared;
     if (this.pins.length === MAX_PINS) this.unpin(this.pins[0]!);
     const pool = shared.fork();
-    this.pins.push({ upstream, clientAddress, target, shared, pool });
+    this.pins.push({ upstream, clientAddress, endpoint, shared, pool });
     return pool;
   }
 

@@ -1,4 +1,4 @@
-// A service behind Weir, as one poller sees it: its settings, its limit and its targets.
+// A service behind Weir, as one poller sees it: its settings, its limit and its endpoints.
 
 import { isDeepStrictEqual } from 'node:util';
 import { now } from '../../core/clock.ts';
@@ -15,7 +15,7 @@ import { DeferredPool, type Placement, type Waiters } from './deferred.ts';
 import { Http1Pool } from './http1-pool.ts';
 import { Http2Pool } from './http2/pool.ts';
 import { virtualAmong } from './spread.ts';
-import { Target } from './target.ts';
+import { UpstreamEndpoint } from './upstream-endpoint.ts';
 
 interface UpstreamOwner {
   /** For the main thread, which alone decides on ejections. */
@@ -32,10 +32,10 @@ export class Upstream {
 
   private readonly owner: UpstreamOwner;
   private readonly waiters: Waiters = new Set();
-  private targets: Target[] = [];
-  /** What is said of the names while there are no targets. */
+  private endpoints: UpstreamEndpoint[] = [];
+  /** What is said of the names while there are no endpoints. */
   private absent: Endpoint | undefined = undefined;
-  private balancer!: Balancer<Target>;
+  private balancer!: Balancer<UpstreamEndpoint>;
   private isActive = false;
   private isRetired = false;
 
@@ -56,71 +56,70 @@ export class Upstream {
     this.setEndpoints(settings.endpoints);
   }
 
-  /** A target that stays keeps its pool. One that goes finishes its requests, and is not dialled again for a retry. */
-  setEndpoints(endpoints: Endpoint[]): void {
-    const leaving = new Map(this.targets.map((target) => [keyOf(target.endpoint), target]));
-    this.absent =
-      endpoints.find(({ absence }) => absence === 'pending') ?? endpoints.find(({ absence }) => absence);
-    const virtual = virtualAmong(endpoints, this.config.maxConnectionAge);
-    this.targets = endpoints
+  /** An endpoint that stays keeps its pool. One that goes finishes its requests, and is not dialled again for a retry. */
+  setEndpoints(specs: Endpoint[]): void {
+    const leaving = new Map(this.endpoints.map((endpoint) => [keyOf(endpoint.spec), endpoint]));
+    this.absent = specs.find(({ absence }) => absence === 'pending') ?? specs.find(({ absence }) => absence);
+    const virtual = virtualAmong(specs, this.config.maxConnectionAge);
+    this.endpoints = specs
       .filter(({ absence }) => !absence)
-      .map((endpoint) => {
-        const target = leaving.get(keyOf(endpoint)) ?? new Target(endpoint, this.poolFor(endpoint));
-        leaving.delete(keyOf(endpoint));
-        target.endpoint = endpoint;
-        target.isVirtual = virtual.has(endpoint);
-        target.reweigh(now(), this.config.slowStart);
-        return target;
+      .map((spec) => {
+        const endpoint = leaving.get(keyOf(spec)) ?? new UpstreamEndpoint(spec, this.poolFor(spec));
+        leaving.delete(keyOf(spec));
+        endpoint.spec = spec;
+        endpoint.isVirtual = virtual.has(spec);
+        endpoint.reweigh(now(), this.config.slowStart);
+        return endpoint;
       });
     this.rebalance();
     this.activate();
 
-    for (const target of leaving.values()) {
-      target.pool.retire();
-      target.pool = new DeferredPool((request) => this.place(request), this.waiters);
-      target.pool.retire();
+    for (const endpoint of leaving.values()) {
+      endpoint.pool.retire();
+      endpoint.pool = new DeferredPool((request) => this.place(request), this.waiters);
+      endpoint.pool.retire();
     }
     const waiters = [...this.waiters];
     this.waiters.clear();
     for (const proceed of waiters) proceed();
   }
 
-  pickTarget(): Target {
+  pickEndpoint(): UpstreamEndpoint {
     if (!this.isActive) this.activate();
     return this.balancer.pick();
   }
 
-  pickAnother(tried: readonly Target[]): Target | undefined {
-    const triedKeys = tried.map(({ endpoint }) => keyOf(endpoint));
-    const others = this.targets.filter(({ endpoint }) => !triedKeys.includes(keyOf(endpoint)));
+  pickAnother(tried: readonly UpstreamEndpoint[]): UpstreamEndpoint | undefined {
+    const triedKeys = tried.map(({ spec }) => keyOf(spec));
+    const others = this.endpoints.filter(({ spec }) => !triedKeys.includes(keyOf(spec)));
     return others.length > 0 ? balancerOver(others, 'least-requests').pick() : undefined;
   }
 
-  noteFailure(target: Target, trouble: Trouble): void {
+  noteFailure(endpoint: UpstreamEndpoint, trouble: Trouble): void {
     const { failures } = this.config.ejection;
-    if (++target.failuresInARow < failures || failures === -1) return;
-    target.failuresInARow = 0;
-    this.owner.onTrouble(keyOf(target.endpoint), trouble);
+    if (++endpoint.failuresInARow < failures || failures === -1) return;
+    endpoint.failuresInARow = 0;
+    this.owner.onTrouble(keyOf(endpoint.spec), trouble);
   }
 
   /** False if there is nothing to look after until the next request or change. */
   sweep(time: number): boolean {
     if (this.isRetired) return false;
     let hasChanged = false;
-    for (const target of this.targets) {
-      target.pool.sweep(time, this.config, target.isVirtual);
-      if (target.reweigh(time, this.config.slowStart)) hasChanged = true;
+    for (const endpoint of this.endpoints) {
+      endpoint.pool.sweep(time, this.config, endpoint.isVirtual);
+      if (endpoint.reweigh(time, this.config.slowStart)) hasChanged = true;
     }
     if (hasChanged) this.rebalance();
     const isInUse = this.row[UpstreamRow.connections]! + this.row[UpstreamRow.inFlight]! > 0;
-    const isStartingSlowly = this.targets.some(({ weight, endpoint }) => weight < endpoint.weight);
+    const isStartingSlowly = this.endpoints.some(({ weight, spec }) => weight < spec.weight);
     this.isActive = isInUse || isStartingSlowly || this.config.spareConnections > 0;
     return this.isActive;
   }
 
   retire(): void {
     this.isRetired = true;
-    for (const { pool } of this.targets) pool.retire();
+    for (const { pool } of this.endpoints) pool.retire();
   }
 
   private activate(): void {
@@ -129,14 +128,14 @@ export class Upstream {
   }
 
   private replacePools(): void {
-    for (const target of this.targets) {
-      target.pool.retire();
-      target.pool = this.poolFor(target.endpoint);
+    for (const endpoint of this.endpoints) {
+      endpoint.pool.retire();
+      endpoint.pool = this.poolFor(endpoint.spec);
     }
   }
 
-  private poolFor(endpoint: Endpoint): Pool {
-    const dialer = new Dialer(endpoint, () => this.config.credentials);
+  private poolFor(spec: Endpoint): Pool {
+    const dialer = new Dialer(spec, () => this.config.credentials);
     return this.config.protocol === 'http2'
       ? new Http2Pool(dialer, this.row)
       : new Http1Pool(dialer, this.row);
@@ -145,30 +144,30 @@ export class Upstream {
   private rebalance(): void {
     this.balancer = this.absent
       ? { pick: () => this.standIn(this.absent!) }
-      : balancerOver(this.targets, this.config.balance);
+      : balancerOver(this.endpoints, this.config.balance);
   }
 
-  /** The target of one request that comes while no name has an address. */
-  private standIn(name: Endpoint): Target {
-    const standIn: Target = new Target(
+  /** The endpoint of one request that comes while no name has an address. */
+  private standIn(name: Endpoint): UpstreamEndpoint {
+    const standIn: UpstreamEndpoint = new UpstreamEndpoint(
       name,
       new DeferredPool((request) => this.place(request, standIn), this.waiters),
     );
     return standIn;
   }
 
-  private place(request: RequestHead, standIn?: Target): ReturnType<Placement> {
+  private place(request: RequestHead, standIn?: UpstreamEndpoint): ReturnType<Placement> {
     if (this.absent) return this.absent.absence!;
-    const target = this.pickTarget();
-    standIn?.follow(target);
-    if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', target.authority);
-    return target.pool;
+    const endpoint = this.pickEndpoint();
+    standIn?.follow(endpoint);
+    if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', endpoint.authority);
+    return endpoint.pool;
   }
 }
 
 // Bounds retries to a share of requests, so that they cannot multiply the load on a failing upstream.
 
-/** What quiet times save up: enough for all that one target had in progress when it died. */
+/** What quiet times save up: enough for all that one endpoint had in progress when it died. */
 const RESERVE = 100;
 const COST = 100;
 

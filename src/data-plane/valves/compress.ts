@@ -94,7 +94,7 @@ function createEncoder(encoding: 'br' | 'gzip', options: Options, isLive: boolea
 const WEIGHTED = /^([^\s;]+)\s*(?:;\s*q=(0(?:\.\d*)?|1(?:\.0*)?))?$/;
 
 /** The earlier of `offered` wins a tie. Undefined means that the body is best sent as it is. */
-export function chooseEncoding<Encoding extends string>(
+function chooseEncoding<Encoding extends string>(
   request: ValveHeaders,
   offered: readonly Encoding[],
 ): Encoding | undefined {

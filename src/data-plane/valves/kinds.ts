@@ -29,11 +29,7 @@ export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
 
 const MOMENTS = ['before', 'onResponse', 'after'] as const;
 
-export function moduleValve(
-  file: string,
-  options: Record<string, unknown>,
-  context: ValveContext,
-): Promise<Valve> {
+function moduleValve(file: string, options: Record<string, unknown>, context: ValveContext): Promise<Valve> {
   return loadModule(file, context.log, async ({ default: factory }) => {
     if (typeof factory !== 'function')
       throw new Error('its default export must be a function that makes a valve');

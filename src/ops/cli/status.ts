@@ -59,7 +59,7 @@ const INTERVAL_MS = 1000;
 const CLEAR_SCREEN = '\x1b[H\x1b[J';
 
 /** Only a failure of the first look is fatal: later ones are shown, so that a restart can be watched. */
-export async function watch(look: () => Promise<string[]>, isForPeople: boolean): Promise<never> {
+async function watch(look: () => Promise<string[]>, isForPeople: boolean): Promise<never> {
   const redraws = isForPeople && process.stdout.isTTY;
   process.on('SIGINT', () => process.exit(0));
   process.stdout.on('error', ({ code }: NodeJS.ErrnoException) => process.exit(code === 'EPIPE' ? 0 : 1));

@@ -67,11 +67,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 const REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::([^{}]*))?\})?/g;
 
 /** What a variable holds is never scanned again. A reference that fails is reported and left out. */
-export function substitute(
-  text: string,
-  environment: Environment,
-  report: (message: string) => void,
-): string {
+function substitute(text: string, environment: Environment, report: (message: string) => void): string {
   return text.replace(REFERENCE, (reference: string, name?: string, fallback?: string): string => {
     if (reference.startsWith('$$')) return reference.slice(1);
     if (name === undefined) {

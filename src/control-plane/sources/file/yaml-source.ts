@@ -158,7 +158,7 @@ const MARKS: [pattern: RegExp, message: string][] = [
 ];
 
 /** Throws ConfigError at the first such line. Only `suspects` are examined, as a quoted block may hold anything. */
-export function refusePastedText(file: string, lines: readonly string[], suspects: Iterable<number>): void {
+function refusePastedText(file: string, lines: readonly string[], suspects: Iterable<number>): void {
   for (const line of suspects) {
     const mark = MARKS.find(([pattern]) => pattern.test(lines[line - 1] ?? ''));
     if (mark) throw ConfigError.inFile(file, mark[1], line);

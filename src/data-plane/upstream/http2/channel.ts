@@ -1,4 +1,4 @@
-// One request to a target, as a stream of a shared HTTP/2 connection.
+// One request to an endpoint, as a stream of a shared HTTP/2 connection.
 //
 // Invariant: a message that can have a body counts as whole only with its END_STREAM, in both directions.
 
@@ -25,7 +25,7 @@ const CANCEL = 0x8;
 /** How long a server gets to end a stream whose response had no body, before it is reset. */
 const LINGER = 1000;
 
-/** Only a request's first try at a target may be excused as stale, which bounds the tries. */
+/** Only a request's first try at an endpoint may be excused as stale, which bounds the tries. */
 type Try = 'first' | 'last';
 
 export class Http2Channel implements Channel, Passenger {

@@ -1,4 +1,4 @@
-// One HTTP/2 connection to a target, shared by many requests.
+// One HTTP/2 connection to an endpoint, shared by many requests.
 //
 // Invariant: no stream opens before the server's SETTINGS have come. So its limit is never exceeded,
 // and a request that meets a dead or wrong server has not been sent and may go elsewhere.

@@ -119,7 +119,7 @@ function sum(counts: Record<string, number>): number {
 const WIDTH = 96;
 const LINE = new RegExp(`\\S.{0,${WIDTH - 1}}(?= |$)|\\S+`, 'g');
 
-export function adviceReport({ findings }: Advice): string[] {
+function adviceReport({ findings }: Advice): string[] {
   return findings.flatMap(findingReport);
 }
 

@@ -4,11 +4,11 @@ import { type Endpoint, isHttps, portOf } from '../../core/endpoint.ts';
 import type { Candidate } from './balancer.ts';
 import type { Pool } from './channel.ts';
 
-/** The share of its weight that a target has at the beginning of slow start. */
+/** The share of its weight that an endpoint has at the beginning of slow start. */
 const FIRST_SHARE = 0.1;
 
-export class Target implements Candidate {
-  endpoint: Endpoint;
+export class UpstreamEndpoint implements Candidate {
+  spec: Endpoint;
   readonly scheme: 'http' | 'https';
   readonly host: string;
   readonly port: number;
@@ -21,23 +21,23 @@ export class Target implements Candidate {
   inFlight = 0;
   failuresInARow = 0;
 
-  constructor(endpoint: Endpoint, pool: Pool) {
-    this.endpoint = endpoint;
-    this.scheme = isHttps(endpoint.origin) ? 'https' : 'http';
-    this.host = endpoint.address;
-    this.port = portOf(endpoint.origin);
-    this.authority = new URL(endpoint.origin).host;
+  constructor(spec: Endpoint, pool: Pool) {
+    this.spec = spec;
+    this.scheme = isHttps(spec.origin) ? 'https' : 'http';
+    this.host = spec.address;
+    this.port = portOf(spec.origin);
+    this.authority = new URL(spec.origin).host;
     this.pool = pool;
   }
 
-  /** For a stand-in, once its request has been given to `target`. */
-  follow({ endpoint, scheme, host, port, authority }: Target): void {
-    Object.assign(this, { endpoint, scheme, host, port, authority });
+  /** For a stand-in, once its request has been given to `endpoint`. */
+  follow({ spec, scheme, host, port, authority }: UpstreamEndpoint): void {
+    Object.assign(this, { spec, scheme, host, port, authority });
   }
 
   /** Applies slow start, and says whether the weight changed. */
   reweigh(time: number, slowStart: number): boolean {
-    const { weight, joinedAt } = this.endpoint;
+    const { weight, joinedAt } = this.spec;
     const before = this.weight;
     const share = time - joinedAt >= slowStart ? 1 : Math.max(FIRST_SHARE, (time - joinedAt) / slowStart);
     this.weight = weight * share;
