@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
-import { NAME, startApiServer } from '../fleet/api-server.ts';
-import { podEnvironment } from '../fleet/credentials.ts';
+import { NAME, startApiServer } from '../support/api-server.ts';
 import { cleanUp } from '../support/cleanup.ts';
+import { podEnvironment } from '../support/credentials.ts';
 import { startBrowser, textOf } from './browser.ts';
 import { startHeldGateway } from './traffic.ts';
 

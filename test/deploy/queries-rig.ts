@@ -1,10 +1,10 @@
 // A real Prometheus that scrapes two fleets: one loaded past its limits, and an idle one that has none.
 
 import { vi } from 'vitest';
-import { clientOf, startService } from '../grpc/rig.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { startTestGateway, type TestGateway } from '../support/gateway.ts';
+import { clientOf, startService } from '../support/grpc.ts';
 import { startPrometheus } from '../support/prometheus.ts';
 import { startUpstream } from '../support/upstream.ts';
 

@@ -4,9 +4,9 @@ import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { h2c } from '../http2/client.ts';
 import { proxyTo } from '../support/config.ts';
 import { startTestGateway } from '../support/gateway.ts';
+import { h2c } from '../support/http2.ts';
 import { tempFile } from '../support/temp-dir.ts';
 import { startUpstream } from '../support/upstream.ts';
 

@@ -74,3 +74,9 @@ export async function spawnGatewayWith(env: NodeJS.ProcessEnv, ...layers: Settin
   const addresses = started.addresses as { connectors: Record<string, Address>; admin: Address };
   return Object.assign(weir, { addresses }, addresses.connectors.http);
 }
+
+export async function run(args: string[], env: NodeJS.ProcessEnv = {}) {
+  const weir = new WeirProcess(args, env);
+  const code = await weir.exited;
+  return { code, stdout: weir.stdout, stderr: weir.stderr };
+}

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answerOf, open } from '../../http2/client.ts';
 import { cleanUp } from '../../support/cleanup.ts';
+import { answerOf, open } from '../../support/http2.ts';
 import type { Address } from '../../support/listen.ts';
 
 /** Mixed, so that a signal finds some connections busy and others idle. */

@@ -1,9 +1,9 @@
 // For each protocol: a service that echoes slowly, the gateway's settings for it, and a client.
 
 import { text } from 'node:stream/consumers';
-import { clientOf, startService } from '../../grpc/rig.ts';
-import { h2c } from '../../http2/client.ts';
 import { proxyTo, type Settings } from '../../support/config.ts';
+import { clientOf, startService } from '../../support/grpc.ts';
+import { h2c } from '../../support/http2.ts';
 import type { Address } from '../../support/listen.ts';
 import { startUpstream } from '../../support/upstream.ts';
 import { http1Client, http2Client, type Post } from './clients.ts';
