@@ -124,7 +124,7 @@ function quantilesOf(durations: number[]) {
   const rows = allocateRows(PollerRow, 2);
   for (const [index, duration] of durations.entries())
     observe(rows[index % 2], PollerRow.servedDuration, duration);
-  const traffic = trafficMeter(() => rows)(1);
+  const traffic = trafficMeter(rows)(1);
   const rest = {
     endedAt: 1,
     length: 1,
