@@ -1,21 +1,11 @@
 // The images that the cluster tests run, built with podman and kept as archives until their sources change.
 
 import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { importBaseImage, importPrometheusImage } from '../../deploy/containers/base-image.ts';
-import { buildImage } from '../../deploy/containers/build.ts';
+import { buildImage, digestOf } from '../../deploy/containers/build.ts';
 import { Podman } from '../../deploy/containers/podman.ts';
 
 export const ROOT = resolve(import.meta.dirname, '../../..');
@@ -79,17 +69,6 @@ export function checkOutRelease(folder: string): string {
   const input = execFileSync('git', ['archive', RELEASE], { cwd: ROOT, maxBuffer: 1 << 28 });
   execFileSync('tar', ['--extract', '--directory', folder], { input });
   return folder;
-}
-
-export function digestOf(folder: string, entries: string[]): string {
-  const hash = createHash('sha256').update(process.version);
-  function add(entry: string): void {
-    const path = join(folder, entry);
-    if (statSync(path).isFile()) hash.update(entry).update(readFileSync(path));
-    else for (const name of readdirSync(path).sort()) add(join(entry, name));
-  }
-  entries.forEach(add);
-  return hash.digest('hex').slice(0, 12);
 }
 
 function removeArchivesBut(wanted: string[]): void {

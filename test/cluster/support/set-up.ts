@@ -5,8 +5,9 @@ import { once } from 'node:events';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
+import { digestOf } from '../../deploy/containers/build.ts';
 import { helm, kubectl } from '../../deploy/tools.ts';
-import { CACHE, digestOf, imageArchives } from './images.ts';
+import { CACHE, imageArchives } from './images.ts';
 
 export interface Cluster {
   kubeconfig: string;
