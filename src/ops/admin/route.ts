@@ -24,6 +24,7 @@ export interface Route<Query = unknown> {
   status?: number;
   takesPatch?: boolean;
   honoursIfMatch?: boolean;
+  honoursPrefer?: boolean;
   /** When each error status of its own is answered. */
   errors?: Record<number, string>;
   handle(call: Call<Query>): unknown;

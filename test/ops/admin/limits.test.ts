@@ -188,6 +188,15 @@ test('unknown routes and methods, and a reload without a file, are refused plain
   expect((await admin.post('/v1/reload')).status).toBe(409);
 });
 
+test('with Prefer: return=minimal, an answer covers only the resources that were changed', async () => {
+  const minimal = { prefer: 'return=minimal' };
+  expect((await admin.patch(threads(3))).body.effective).toHaveProperty('connectors');
+  for (const { body, headers } of [await admin.patch(threads(4), '', minimal), await admin.reset(minimal)]) {
+    expect([Object.keys(body.effective), Object.keys(body.configured)]).toEqual([['executor'], ['executor']]);
+    expect(headers.get('preference-applied')).toBe('return=minimal');
+  }
+});
+
 test('the OpenAPI document describes what is answered and accepted', async () => {
   const { paths, components } = await admin.get('/openapi.json');
   const ajv = new Ajv2020({ strict: false });
@@ -199,7 +208,17 @@ test('the OpenAPI document describes what is answered and accepted', async () =>
     const name = paths[path].get.responses[200].content['application/json'].schema.$ref.split('/').at(-1);
     expect(errorsOf(name, await admin.get(path)), path).toBeNull();
   }
-  expect(paths['/v1/limits'].patch.parameters.map(({ name }) => name)).toEqual(['ttl', 'scope', 'If-Match']);
+  expect(paths['/v1/limits'].patch.parameters.map(({ name }) => name)).toEqual([
+    'ttl',
+    'scope',
+    'If-Match',
+    'Prefer',
+  ]);
+  expect(paths['/v1/limits'].delete.parameters.map(({ name }) => name)).toEqual([
+    'scope',
+    'If-Match',
+    'Prefer',
+  ]);
   expect(errorsOf('LimitsPatch', (await limits()).effective)).toBeNull();
   expect(errorsOf('LimitsPatch', threads(null))).toBeNull();
   expect(errorsOf('LimitsPatch', { connectors: { http: { port: 1 } } })).not.toBeNull();

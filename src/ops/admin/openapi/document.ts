@@ -10,6 +10,12 @@ import { responses } from './responses.ts';
 
 const PATH_PARAMETER = /:(\w+)/g;
 const TEXT = { type: 'string' };
+const PREFER = {
+  name: 'Prefer',
+  in: 'header',
+  description: '`return=minimal` limits `effective` and `configured` to the resources that the change names.',
+  schema: TEXT,
+};
 const GUARDED_ERRORS = {
   400: 'The query, the patch or the file is bad. `errors` names each key.',
   401: 'The token is missing or wrong.',
@@ -55,7 +61,7 @@ function operationOf(route: Route): object {
   };
 }
 
-function parametersOf({ url, query, honoursIfMatch }: Route): object[] {
+function parametersOf({ url, query, honoursIfMatch, honoursPrefer }: Route): object[] {
   const inQuery = Object.entries((query && toJsonSchema(query).properties) ?? {});
   return [
     ...[...url.matchAll(PATH_PARAMETER)].map(([, name]) => ({
@@ -66,6 +72,7 @@ function parametersOf({ url, query, honoursIfMatch }: Route): object[] {
     })),
     ...inQuery.map(([name, schema]) => ({ name, in: 'query', schema })),
     ...(honoursIfMatch ? [{ name: 'If-Match', in: 'header', schema: TEXT }] : []),
+    ...(honoursPrefer ? [PREFER] : []),
   ];
 }
 

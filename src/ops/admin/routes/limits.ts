@@ -56,6 +56,7 @@ export function limitRoutes(control: ControlPlane): Route[] {
       }),
       takesPatch: true,
       honoursIfMatch: true,
+      honoursPrefer: true,
       answer: 'Tuned',
       errors: { 413: 'The body is too large.', 415: 'The body is not sent as JSON.', ...WRITE_ERRORS },
       handle: async ({ request, reply, query, source }) =>
@@ -76,6 +77,7 @@ export function limitRoutes(control: ControlPlane): Route[] {
       summary: 'Drop every override of one scope',
       query: z.strictObject({ scope }),
       honoursIfMatch: true,
+      honoursPrefer: true,
       answer: 'Tuned',
       errors: WRITE_ERRORS,
       handle: async ({ request, reply, query, source }) =>
