@@ -10,6 +10,7 @@ import { deployApp, fetchInside } from './support/workloads.ts';
 /** They need prometheus-adapter and KEDA. */
 const NEEDS_ADD_ON = /custom\.metrics\.k8s\.io|upstream-scaled-object\.yaml/;
 const APP_POD = /^app-/;
+const WALK = 'docs/getting-started.md';
 
 const namespace = await createNamespace();
 const { kubectl, helm } = namespace;
@@ -75,7 +76,7 @@ test('the commands of the other pages', async () => {
     .poll(async () => (await namespace.get('pod', metadata.name)).status.containerStatuses[0])
     .toMatchObject({ restartCount: 1, ready: true });
 
-  const commands = PAGES.filter((page) => page !== 'docs/kubernetes.md')
+  const commands = PAGES.filter((page) => page !== 'docs/kubernetes.md' && page !== WALK)
     .flatMap((page) => commandsIn(read(page)))
     .filter((command) => !NEEDS_ADD_ON.test(command) && !sections.Kubernetes.includes(command));
   expect(await follow(commands)).toContain(await tokenOf(namespace));
@@ -87,6 +88,19 @@ test('after a test, uninstall leaves nothing', async () => {
   await expect
     .poll(() => objectsOf(namespace), { timeout: 60_000 })
     .toEqual(isHelm3 ? ['pod/weir-test'] : []);
+});
+
+test('getting started leads from an empty namespace to a tuned fleet', async () => {
+  const commands = commandsIn(read(WALK));
+  const [, tested, page, status, tuned] = await follow(commands.slice(0, -1));
+  expect(tested).toContain('http://weir:8080/ 200');
+  expect(page).toMatch(APP_POD);
+  expect(status).toContain('running');
+  expect(tuned).toContain('executor.maxThreads: 200 -> 400');
+  await expect.poll(() => maxThreadsOf(namespace)).toEqual([400, 400]);
+
+  await follow(commands.slice(-1));
+  expect(await helm('list', '--short')).not.toContain('weir');
 });
 
 test('the plain manifests', async () => {
