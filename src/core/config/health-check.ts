@@ -23,7 +23,7 @@ const keys = z.strictObject({
     .record(headerName, headerValue)
     .optional()
     .describe('Headers to send. Their values are never shown or logged.'),
-  interval: duration({ min: 1 }).prefault('5s').describe('The time between two checks of an address.'),
+  interval: duration({ min: 1 }).prefault('5s').describe('The time between two checks of an endpoint.'),
   timeout: duration({ min: 1 }).prefault('2s').describe('Time allowed for an answer.'),
   unhealthyAfter: count({ min: 1 })
     .prefault(2)

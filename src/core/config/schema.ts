@@ -45,14 +45,14 @@ const connector = z.strictObject({
   minDataRate: size()
     .prefault('1KB')
     .describe(
-      "Bytes a second that a client must send or read to keep its place while an upstream's limit is full. 0 asks for none.",
+      "Bytes a second that a client must send or read, or be cut off while its upstream's limit is full. 0 allows any rate.",
     ),
   keepAliveTimeout: timeout.prefault('75s').describe('How long a connection may sit idle between requests.'),
   maxKeepAliveRequests: limit.prefault(1000).describe('Requests on one connection before it is closed.'),
   maxConnectionAge: timeout
     .prefault('5m')
     .describe(
-      'The age, with jitter, at which a response closes its connection, so that new replicas get traffic.',
+      'A connection of about this age is closed after its next response, so that clients reach new replicas.',
     ),
   maxHeaderSize: size({ min: 128, max: 16 * 1024 ** 2 })
     .prefault('64KB')
@@ -65,7 +65,10 @@ const connector = z.strictObject({
     .prefault([])
     .describe('Addresses or CIDR ranges whose `X-Forwarded-*` and `Forwarded` headers are believed.'),
   tls: connectorTls.optional().describe('Serve HTTPS. Renewed files are picked up by themselves.'),
-  h2c: z.boolean().prefault(false).describe('Without `tls`, also take HTTP/2 by prior knowledge.'),
+  h2c: z
+    .boolean()
+    .prefault(false)
+    .describe('Without `tls`, also accept HTTP/2 from clients that start with it (prior knowledge).'),
   http2: http2.prefault({}).describe('Limits for HTTP/2 clients.'),
 });
 
@@ -81,7 +84,7 @@ const executor = z.strictObject({
     .describe(
       "Learn each upstream's limit from its latency and failures, and shed a queue that has stopped emptying.",
     ),
-  minSpareThreads: count({ min: 1 }).prefault(10).describe('The least that an adaptive limit may shrink to.'),
+  minSpareThreads: count({ min: 1 }).prefault(10).describe('The lowest value of an adaptive limit.'),
 });
 
 const weightedTarget = z.strictObject({
@@ -100,7 +103,7 @@ const anyTarget = z.union([target, weightedTarget], {
 const ejection = z.strictObject({
   failures: limit
     .prefault(5)
-    .describe('Failed requests in a row, in one poller, that eject a target. -1 never ejects.'),
+    .describe('How many requests in a row must fail, in one poller, to eject an endpoint. -1 never ejects.'),
   duration: duration({ min: 1 })
     .prefault('10s')
     .describe('The length of a first ejection. Each repeat doubles it.'),
@@ -108,34 +111,40 @@ const ejection = z.strictObject({
 });
 
 const retries = z.strictObject({
-  max: count({ max: 10 }).prefault(2).describe('Other targets that one request may try.'),
+  max: count({ max: 10 }).prefault(2).describe('How many other endpoints one request may try.'),
   budget: count({ max: 100 })
     .prefault(20)
-    .describe('Retries as a percentage of requests, beyond a reserve of 100.'),
+    .describe('The most retries, as a percentage of requests. A reserve of 100 retries comes on top.'),
 });
 
 const upstream = z.strictObject({
   targets: oneOrMore(z.array(anyTarget).min(1)).describe(
-    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight }`. Every address of a name is a target.',
+    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight }`. Each address that a name resolves to is an endpoint.',
   ),
   protocol: z
     .enum(['http1', 'http2'])
     .prefault('http1')
-    .describe('What the targets speak. gRPC needs `http2`, which is by prior knowledge on `http://`.'),
+    .describe(
+      'The protocol that the servers speak. gRPC needs `http2`, which on `http://` is used without negotiation.',
+    ),
   tls: upstreamTls
     .optional()
     .describe('For `https://` targets, which are verified even if this is left out.'),
   balance: z
     .enum(['least-requests', 'round-robin'])
     .prefault('least-requests')
-    .describe('The less busy of two random targets, or each in turn.'),
+    .describe('Send each request to the less busy of two random endpoints, or to each endpoint in turn.'),
   slowStart: duration()
     .prefault('10s')
-    .describe('The time over which a new or recovered target reaches its full weight.'),
+    .describe('The time over which a new or recovered endpoint reaches its full weight.'),
   dnsInterval: duration({ min: 1 }).prefault('5s').describe('The time between two look-ups of a name.'),
-  healthCheck: healthCheck.optional().describe('Ask each target whether it is well. Off if left out.'),
-  ejection: ejection.prefault({}).describe('Take a target whose requests fail out of rotation for a while.'),
-  retries: retries.prefault({}).describe('Try another target when that is safe.'),
+  healthCheck: healthCheck
+    .optional()
+    .describe('Check the health of each endpoint at intervals. Off if left out.'),
+  ejection: ejection
+    .prefault({})
+    .describe('Take an endpoint whose requests fail out of rotation for a while.'),
+  retries: retries.prefault({}).describe('Try another endpoint when that is safe.'),
   preserveHost: z
     .boolean()
     .prefault(true)
@@ -145,7 +154,7 @@ const upstream = z.strictObject({
   maxQueueSize: queueSize
     .prefault(1024)
     .describe('Requests that wait behind `maxConcurrency` or an adaptive limit. The rest get 503.'),
-  connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to a target.'),
+  connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to an endpoint.'),
   responseTimeout: timeout.prefault('60s').describe('Time allowed for the response head. After it, 504.'),
   bodyTimeout: timeout.prefault('5m').describe('The longest silence inside a response body.'),
   streamTimeout: timeout.prefault('1h').describe('The longest silence in a tunnel or an event stream.'),
@@ -155,7 +164,7 @@ const upstream = z.strictObject({
   maxConnectionAge: timeout.prefault('5m').describe('The age at which a connection is no longer reused.'),
   spareConnections: count({ max: 1000 })
     .prefault(0)
-    .describe('Idle connections kept open to each target, by each poller.'),
+    .describe('Idle connections kept open to each endpoint, by each poller.'),
 });
 
 const respond = z.strictObject({

@@ -19,7 +19,9 @@ const rateLimit = z.strictObject({
   per: duration({ min: 1 }).prefault('1s').describe('The period.'),
   burst: count({ min: 1 })
     .optional()
-    .describe('Requests that a rested client may make at once; `requests`, if left out.'),
+    .describe(
+      'The size of the token bucket: how many requests a client may make at once. `requests`, if left out.',
+    ),
   header: headerName
     .optional()
     .describe("Tell clients apart by this header. Without it, by the client's address."),
@@ -143,7 +145,7 @@ const compress = z.strictObject({
 const kinds = {
   access: access.optional().describe('Allow and deny by client address.'),
   cors: cors.optional().describe('Answer preflights, and let other origins read responses.'),
-  rateLimit: rateLimit.optional().describe('Limit how often each client may ask.'),
+  rateLimit: rateLimit.optional().describe('Limit the rate of requests from each client.'),
   jwt: jwt.optional().describe('Require a signed bearer token.'),
   module: filePath.optional().describe('A file whose default export makes a valve of your own.'),
   headers: headers.optional().describe('Set, add and remove headers.'),
@@ -154,7 +156,9 @@ const valve = z
   .strictObject({
     ...kinds,
     options: z.record(z.string(), z.unknown()).optional().describe("What the `module`'s factory is given."),
-    order: count().optional().describe('Lower runs first. If left out, it follows from the kind.'),
+    order: count()
+      .optional()
+      .describe('Valves with a lower number run first. Each kind has its own default.'),
     timeout: duration({ min: 1 })
       .prefault('10s')
       .describe(

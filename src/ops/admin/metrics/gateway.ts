@@ -52,7 +52,7 @@ export const GATEWAY_METRICS: Metric[] = [
   ),
   single(
     'weir_config_overrides',
-    'Tuned keys that lie over the configuration.',
+    'Keys whose configured value is overridden by a tuning.',
     ({ status }) => status.overrides.count,
   ),
   single(

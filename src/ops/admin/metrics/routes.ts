@@ -41,7 +41,7 @@ export const ROUTE_METRICS: Metric[] = [
   {
     type: 'histogram',
     name: 'weir_http_request_duration_seconds',
-    help: 'From the request head to the end of the response, with refusals, without tunnels and event streams.',
+    help: 'From the request head to the end of the response, including refusals but not tunnels or event streams.',
     labels: ['route'],
     boundsMs: COARSE_BUCKETS_MS,
     *read(scrape: Scrape): Iterable<Sample<HistogramReading>> {

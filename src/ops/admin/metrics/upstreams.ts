@@ -12,7 +12,7 @@ export const UPSTREAM_METRICS: Metric[] = [
     'The most requests it is sent at once: the adaptive limit, or maxConcurrency.',
     ({ limit }) => limit,
   ),
-  each('adaptive', '1 while its limit is learned.', ({ adaptive }) => Number(adaptive)),
+  each('adaptive', '1 while its limit is adaptive.', ({ adaptive }) => Number(adaptive)),
   each(
     'queue_standing',
     '1 while its queue has stopped emptying and serves the newest first.',
@@ -30,10 +30,14 @@ export const UPSTREAM_METRICS: Metric[] = [
     ({ demandSeconds }) => demandSeconds,
   ),
   each('connections', 'Pooled connections, in use or idle.', ({ connections }) => connections),
-  each('targets', 'Targets, healthy or not.', ({ targets }) => targets.length),
+  each(
+    'targets',
+    'Endpoints (the addresses of its targets), healthy or not.',
+    ({ targets }) => targets.length,
+  ),
   each(
     'healthy_targets',
-    'Targets that pass their checks and are not ejected.',
+    'Endpoints that pass their checks and are not ejected.',
     ({ targets }) => targets.filter(({ healthy }) => healthy).length,
   ),
   each('retries_total', 'Attempts after the first for a request.', ({ retries }) => retries),
