@@ -1,12 +1,15 @@
-// Calls of the Kubernetes API, each bounded in time and size.
+// Calls and watches of the Kubernetes API, each bounded in time and size. Kinds differ only in their paths and in the
+// JSON that they carry, so this serves any of them, custom resources included, with no generated client.
 
 import { once } from 'node:events';
 import { request as httpRequest, type IncomingMessage, STATUS_CODES } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Cluster, findCluster } from './cluster.ts';
+import { z } from 'zod';
+import { findCluster } from './cluster.ts';
+import type { Cluster } from './kubeconfig.ts';
 
-/** A ConfigMap holds 1 MiB, which escaping and metadata enlarge. */
+/** Of an answer or one event. An object holds about 1 MiB, which escaping enlarges. Ask for a long list in pages. */
 const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
 const MAX_REASON_LENGTH = 400;
 const TOO_MANY_REQUESTS = 429;
@@ -14,6 +17,8 @@ const UNAVAILABLE = 503;
 /** In seconds. The API server itself asks for at most 32. */
 const MAX_RETRY_AFTER = 60;
 const NEWLINE = 0x0a;
+
+const failureSchema = z.object({ type: z.literal('ERROR'), object: z.object({ code: z.number() }) });
 
 /** The API server answered, and not with success. */
 export class ApiError extends Error {
@@ -36,8 +41,21 @@ export interface Bound {
 export interface Call extends Bound {
   /** Given the namespace that the credentials name. */
   path(namespace: string): string;
-  /** Makes it a PUT. */
+  /** GET unless given. */
+  method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  /** Sent as JSON, which every kind of patch is or accepts. */
   body?: object;
+  /** Of the body: `application/json` unless given. It tells the kinds of patch apart. */
+  contentType?: string;
+}
+
+/** It may last for any time and bring any number of events. The bounds are on each event: its size, and the wait. */
+export interface Watch extends Pick<Call, 'path' | 'signal'> {
+  /** The longest wait for the answer to begin, and then for each event, in milliseconds. Bookmarks count. */
+  maxSilence: number;
+  onOpen(): void;
+  /** Gets undefined for a line that is not JSON. */
+  onEvent(event: unknown): void;
 }
 
 export class ApiClient {
@@ -49,7 +67,7 @@ export class ApiClient {
     this.env = env;
   }
 
-  /** Resolves with what `read` makes of a 200. */
+  /** Resolves with what `read` makes of an answer with any 2xx status. */
   async call<Result>(
     call: Call,
     read: (response: IncomingMessage, namespace: string) => Promise<Result>,
@@ -60,7 +78,7 @@ export class ApiClient {
       const cluster = await unlessAborted(signal, () => findCluster(this.env));
       try {
         const response = await unlessAborted(signal, () => send(cluster, call));
-        if (response.statusCode === 200)
+        if (response.statusCode! >= 200 && response.statusCode! < 300)
           return await unlessAborted(signal, () => read(response, cluster.namespace));
         if (this.noteBackOff(response)) continue;
         const { message } = Object(await unlessAborted(signal, () => readJson(response)));
@@ -68,6 +86,34 @@ export class ApiClient {
       } finally {
         cluster.agent.destroy();
       }
+    }
+  }
+
+  /** Resolves when the server ends the watch. An ERROR event rejects as the status in it would. */
+  async watch({ path, signal, maxSilence, onOpen, onEvent }: Watch): Promise<void> {
+    const ending = new AbortController();
+    const end = (): void => ending.abort();
+    const silence = setTimeout(end, maxSilence).unref();
+    if (signal.aborted) end();
+    signal.addEventListener('abort', end);
+    try {
+      await this.call(
+        { path, signal: ending.signal, deadline: performance.now() + maxSilence },
+        async (response) => {
+          silence.refresh();
+          onOpen();
+          for await (const event of readEvents(response)) {
+            if (ending.signal.aborted) return;
+            silence.refresh();
+            const failure = failureSchema.safeParse(event);
+            if (failure.success) throw new ApiError(failure.data.object.code);
+            onEvent(event);
+          }
+        },
+      );
+    } finally {
+      clearTimeout(silence);
+      signal.removeEventListener('abort', end);
     }
   }
 
@@ -90,57 +136,62 @@ export class ApiClient {
 }
 
 export async function readJson(response: IncomingMessage): Promise<unknown> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of bounded(response)) chunks.push(chunk);
-  return parse(chunks);
+  const text = new JsonText();
+  for await (const chunk of response) text.add(chunk);
+  return text.parse();
 }
 
 /** The events of a watch, one to a line. */
-export async function* readEvents(response: IncomingMessage): AsyncGenerator<unknown> {
-  let line: Buffer[] = [];
-  for await (const chunk of bounded(response)) {
+async function* readEvents(response: IncomingMessage): AsyncGenerator<unknown> {
+  let line = new JsonText();
+  for await (const chunk of response as AsyncIterable<Buffer>) {
     let start = 0;
     for (let end = chunk.indexOf(NEWLINE); end !== -1; end = chunk.indexOf(NEWLINE, start)) {
-      yield parse([...line, chunk.subarray(start, end)]);
-      line = [];
+      line.add(chunk.subarray(start, end));
+      yield line.parse();
+      line = new JsonText();
       start = end + 1;
     }
-    line.push(chunk.subarray(start));
+    line.add(chunk.subarray(start));
   }
 }
 
 async function send(
   { server, namespace, agent, headers }: Cluster,
-  { path, body }: Call,
+  { path, method = 'GET', body, contentType = 'application/json' }: Call,
 ): Promise<IncomingMessage> {
+  const payload = body && Buffer.from(JSON.stringify(body));
+  // Node frames the body of a DELETE only if it is given the length.
+  const framing = payload && { 'Content-Type': contentType, 'Content-Length': payload.length };
   const request = (server.startsWith('http:') ? httpRequest : httpsRequest)(server + path(namespace), {
     agent,
-    method: body ? 'PUT' : 'GET',
-    headers: { ...headers, Accept: 'application/json', ...(body && { 'Content-Type': 'application/json' }) },
+    method,
+    headers: { ...headers, Accept: 'application/json', ...framing },
   });
   request.on('error', () => {}); // once the answer has begun, it carries the error
-  const [response] = await once(request.end(body && JSON.stringify(body)), 'response').catch(
-    (error: NodeJS.ErrnoException) => {
-      throw new Error(`cannot reach the API server at ${server}: ${error.message || error.code}`);
-    },
-  );
+  const [response] = await once(request.end(payload), 'response').catch((error: NodeJS.ErrnoException) => {
+    throw new Error(`cannot reach the API server at ${server}: ${error.message || error.code}`);
+  });
   return response;
 }
 
-async function* bounded(response: IncomingMessage): AsyncGenerator<Buffer> {
-  let size = 0;
-  for await (const chunk of response) {
-    size += chunk.length;
-    if (size > MAX_ANSWER_BYTES) throw new Error("the API server's answer is too large");
-    yield chunk;
-  }
-}
+/** One answer or event, gathered up to the bound. */
+class JsonText {
+  private readonly chunks: Buffer[] = [];
+  private size = 0;
 
-function parse(chunks: Buffer[]): unknown {
-  try {
-    return JSON.parse(Buffer.concat(chunks).toString());
-  } catch {
-    return undefined;
+  add(chunk: Buffer): void {
+    this.size += chunk.length;
+    if (this.size > MAX_ANSWER_BYTES) throw new Error("the API server's answer is too large");
+    this.chunks.push(chunk);
+  }
+
+  parse(): unknown {
+    try {
+      return JSON.parse(Buffer.concat(this.chunks).toString());
+    } catch {
+      return undefined;
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 // Reads, replaces and watches one ConfigMap.
 
 import { z } from 'zod';
-import { ApiClient, ApiError, type Bound, readEvents, readJson } from './api-call.ts';
+import { ApiClient, ApiError, type Bound, readJson } from './api-call.ts';
 
 const GONE = 410;
 
@@ -14,8 +14,6 @@ const listSchema = z.object({
   metadata: z.object({ resourceVersion: z.string() }),
   items: z.array(configMapSchema).max(1),
 });
-
-const failureSchema = z.object({ type: z.literal('ERROR'), object: z.object({ code: z.number() }) });
 
 export type ConfigMap = z.output<typeof configMapSchema>;
 
@@ -55,7 +53,7 @@ export class ConfigMapClient {
   replace(configMap: ConfigMap, bound: Bound): Promise<ConfigMap> {
     const path = (namespace: string): string => `${configMapsIn(namespace)}/${this.name}?fieldManager=weir`;
     const body = { ...configMap, apiVersion: 'v1', kind: 'ConfigMap' };
-    return this.api.call({ ...bound, path, body }, async (response) =>
+    return this.api.call({ ...bound, path, method: 'PUT', body }, async (response) =>
       understood(configMapSchema, await readJson(response)),
     );
   }
@@ -65,14 +63,16 @@ export class ConfigMapClient {
     const path = this.selecting({ watch: 'true', resourceVersion: from, timeoutSeconds: String(seconds) });
     let isOpen = false;
     try {
-      await this.api.call({ ...bound, path }, async (response) => {
-        isOpen = true;
-        onOpen();
-        for await (const event of readEvents(response)) {
-          const failure = failureSchema.safeParse(event);
-          if (failure.success) throw new ApiError(failure.data.object.code);
-          onEvent();
-        }
+      await this.api.watch({
+        path,
+        signal: bound.signal,
+        // This watch asks for no bookmarks, so it may be silent throughout.
+        maxSilence: bound.deadline - performance.now(),
+        onOpen(): void {
+          isOpen = true;
+          onOpen();
+        },
+        onEvent,
       });
     } catch (error) {
       const isRoutine = error instanceof ApiError ? error.status === GONE : isOpen && !bound.signal.aborted;

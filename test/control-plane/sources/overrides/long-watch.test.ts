@@ -5,7 +5,7 @@ import { NAME, startApiServer } from '../../../support/api-server.ts';
 import { cleanUp } from '../../../support/cleanup.ts';
 import { podEnvironment } from '../../../support/credentials.ts';
 
-test('a watch is replaced once it has brought more than an answer may hold', async () => {
+test('a watch is replaced once one event is larger than an answer may be', async () => {
   const api = await startApiServer();
   const store = new ConfigMapStore(NAME, pino({ level: 'silent' }), podEnvironment(api));
   cleanUp(store.watch(() => {}));
