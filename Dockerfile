@@ -9,12 +9,14 @@ RUN --mount=type=secret,id=npmrc --mount=type=secret,id=ca \
     npm ci --userconfig=/run/secrets/npmrc --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY scripts/console scripts/console
-COPY scripts/command.js scripts/
+COPY scripts/bundle-libraries.js scripts/command.js scripts/trim-modules.js scripts/
 COPY src src
 RUN node_modules/.bin/tsc --declaration false \
+    && node scripts/bundle-libraries.js \
     && node scripts/console/build.js \
     && node scripts/command.js \
-    && npm prune --omit=dev --offline --ignore-scripts --no-audit --no-fund
+    && npm prune --omit=dev --offline --ignore-scripts --no-audit --no-fund \
+    && node scripts/trim-modules.js
 
 FROM ${BASE_IMAGE}
 LABEL org.opencontainers.image.title="Weir" org.opencontainers.image.licenses="MIT"

@@ -78,6 +78,36 @@ describe('the image', () => {
     expect(found.installed.filter((path) => packages[path].dev)).toEqual([]);
     expect(await podman.run('image', 'inspect', IMAGE)).not.toMatch(/https?:\/\//);
   });
+
+  test('has no source maps or declarations, and keeps the licences', async () => {
+    const found = await evaluateInImage(`{
+      unused: fs.globSync('/opt/weir/**/*.{map,d.ts}'),
+      licences: fs.globSync('**/*LICENSE*', { cwd: '/opt/weir' }),
+    }`);
+
+    expect(found.unused).toEqual([]);
+    expect(found.licences).toEqual(
+      expect.arrayContaining([
+        'node_modules/fastify/LICENSE',
+        'dist/control-plane/kubernetes/kubeconfig.js.LICENSES.txt',
+        'dist/data-plane/tracing/tracing.js.LICENSES.txt',
+      ]),
+    );
+  });
+
+  test('every trimmed library and both bundles still load', async () => {
+    const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+    const modules = [
+      ...Object.keys(dependencies).filter((name) => !name.startsWith('@types/')),
+      './dist/control-plane/kubernetes/kubeconfig.js',
+      './dist/data-plane/tracing/tracing.js',
+    ];
+    const script = `for (const name of ${JSON.stringify(modules)}) { await import(name); console.log(name); }`;
+    const options = ['--rm', '--network=none', '--workdir=/opt/weir', '--entrypoint=node'];
+    const loaded = await podman.run('run', ...options, IMAGE, '--input-type=module', '--eval', script);
+
+    expect(loaded.split('\n')).toEqual(modules);
+  });
 });
 
 describe('under testcontainers', () => {

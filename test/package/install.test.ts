@@ -2,7 +2,7 @@
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -11,6 +11,7 @@ import { cleanUp } from '../support/cleanup.ts';
 import { tempDir } from '../support/temp-dir.ts';
 import { until } from '../support/until.ts';
 import { startUpstream } from '../support/upstream.ts';
+import { testBundledLibraries } from './bundled-libraries.ts';
 
 const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
 const FREE_PORTS = ['--port', '0', '--admin-port', '0'];
@@ -118,6 +119,33 @@ describe.each([
       expect(existsSync(join(project, 'node_modules/weir-gateway', file)), file).toBe(true);
     }
   });
+
+  test('every declaration that a program reaches resolves', async () => {
+    copyFileSync(new URL('fixtures/typed-program.mts', import.meta.url), join(project, 'typed-program.mts'));
+    const options = ['--noEmit', '--strict', '--module', 'nodenext', '--types', 'node', 'typed-program.mts'];
+    const checked = await run(24, project, join(clone, 'node_modules/.bin/tsc'), ...options).catch(
+      (error) => error,
+    );
+    expect(checked.stdout + checked.stderr).toBe('');
+  });
+
+  test.each([
+    ['@kubernetes/client-node', 'control-plane/kubernetes/kubeconfig.js'],
+    ['@opentelemetry/sdk-node', 'data-plane/tracing/tracing.js'],
+  ])('%s is not installed, and its bundle comes with its licence', (library, bundle) => {
+    expect(existsSync(join(project, 'node_modules', library))).toBe(false);
+    const notices = readFileSync(
+      join(project, 'node_modules/weir-gateway/dist', `${bundle}.LICENSES.txt`),
+      'utf8',
+    );
+    expect(notices).toMatch(new RegExp(`${library}@.*\\s+Apache License`));
+  });
+
+  if (source === 'npm pack') {
+    describe.each([20, 24])('on Node %i', (version) => {
+      testBundledLibraries(() => [nodes[version], join(project, 'node_modules/.bin/weir')]);
+    });
+  }
 });
 
 async function pack() {

@@ -1,6 +1,7 @@
 // Builds a tracer provider that is Weir's alone, from the OTEL_* variables. NodeSDK hands its provider out only as the
 // global one, which belongs to the program or to preloaded instrumentation. So this calls the functions that NodeSDK is
 // made of. The package's index leaves them out: check their paths when its pinned version changes.
+// The build bundles this file and the SDK into tracing.js: see scripts/bundle-libraries.js.
 
 import { DiagConsoleLogger, diag, type Tracer } from '@opentelemetry/api';
 import { diagLogLevelFromString, setGlobalErrorHandler } from '@opentelemetry/core';
