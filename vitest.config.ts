@@ -1,5 +1,22 @@
+import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
+
+const SLOW = 'test/**/*.slow.test.ts';
+
+// These mock a module, change V8's flags or count the process's sockets, so they cannot share a process.
+const ISOLATED = [
+  'test/core/config/listen-host.test.ts',
+  'test/protocols/http1/linear.test.ts',
+  'test/data-plane/faults/accounting.test.ts',
+];
+
+// Tests wait more than they compute, so there are more workers than cores. Vitest wants projects with
+// another number of workers in another group.
+const WORKERS = { maxWorkers: Math.min(2 * availableParallelism(), 8), sequence: { groupOrder: 1 } };
+
+// Loading Weir anew would cost each file most of a second of CPU, so a worker runs one file after another.
+const SHARED_WORKERS = { isolate: false, unstubEnvs: true, ...WORKERS };
 
 export default defineConfig({
   test: {
@@ -9,21 +26,20 @@ export default defineConfig({
     hookTimeout: 30_000,
     expect: { requireAssertions: true, poll: { timeout: 10_000, interval: 20 } },
     projects: [
-      // Needs nothing but Node.
+      // These three need nothing but Node.
       {
         extends: true,
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: [
-            'test/console/**',
-            'test/interop/**',
-            'test/package/**',
-            'test/deploy/**',
-            'test/cluster/**',
-          ],
+          exclude: [SLOW, ...ISOLATED, 'test/{console,interop,package,deploy,cluster}/**'],
+          ...SHARED_WORKERS,
         },
       },
+      { extends: true, test: { name: 'isolated', include: ISOLATED, ...WORKERS } },
+      { extends: true, test: { name: 'slow', include: [SLOW], ...SHARED_WORKERS } },
+      // Not a test: it records a release for test/releases. Needs git, and fetches Helm.
+      { extends: true, test: { name: 'record', include: ['test/releases/record.ts'], testTimeout: 120_000 } },
       // Needs Chromium.
       { extends: true, test: { name: 'console', include: ['test/console/**/*.test.ts'] } },
       // Needs curl, nginx and Prometheus.

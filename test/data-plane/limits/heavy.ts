@@ -14,9 +14,6 @@ const post = (path: string, length: number, fields = LARGE_FIELD) =>
 const bytes = (text: string) => Buffer.from(text, 'latin1');
 
 export const smallRequest = (path: string) => bytes(`${start(`GET ${path}`)}\r\n`);
-/** With 4 KB of cookies and a body of 16 KB. */
-const formRequest = (path: string) =>
-  bytes(post(path, 16 * KB, `Cookie: ${'c'.repeat(4 * KB)}\r\n`) + BODY.slice(0, 16 * KB));
 export const SMALL_UNFINISHED = bytes(start('GET /ok'));
 
 export const HEAVY = {
