@@ -20,8 +20,8 @@ export class WeirProcess {
   readonly #child;
   #running = true;
 
-  constructor(args: string[], env: NodeJS.ProcessEnv = {}) {
-    this.#child = spawn(process.execPath, [MAIN, ...args], { env: { ...process.env, ...env } });
+  constructor(args: string[], env: NodeJS.ProcessEnv = {}, main = MAIN) {
+    this.#child = spawn(process.execPath, [main, ...args], { env: { ...process.env, ...env } });
     this.#child.stdout.setEncoding('utf8').on('data', (text) => (this.stdout += text));
     this.#child.stderr.setEncoding('utf8').on('data', (text) => (this.stderr += text));
     this.exited = new Promise((resolve) => {
