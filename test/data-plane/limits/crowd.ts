@@ -26,9 +26,9 @@ export class Crowd {
     await Promise.all(Array.from({ length: CONNECTING_AT_ONCE }, connectInTurn));
   }
 
-  /** Only without TLS. */
-  sendMore(bytes: Buffer): void {
-    for (const socket of this.sockets) socket.write(bytes);
+  /** From the `count` latest clients, which have no TLS. */
+  sendMore(count: number, bytes: Buffer): void {
+    for (const socket of this.sockets.slice(-count)) socket.write(bytes);
   }
 
   leave(): void {

@@ -1,0 +1,7 @@
+// A service that keeps requests open.
+
+import { createHolder } from '../../limits/heavy.ts';
+
+createHolder().listen({ port: 3000, backlog: 4096 });
+
+process.once('SIGTERM', () => process.exit());
