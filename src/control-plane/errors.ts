@@ -1,4 +1,4 @@
-/** An order that could not be carried out. The status is the one that the admin API answers with. */
+/** A request that could not be carried out. The status is the one that the admin API answers with. */
 export class ControlError extends Error {
   override readonly name = 'ControlError';
   readonly statusCode: number;

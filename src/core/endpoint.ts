@@ -35,8 +35,6 @@ export function portOf(origin: string): number {
   return Number(new URL(origin).port || (isHttps(origin) ? 443 : 80));
 }
 
-// Tells an IPv6 address from any other text.
-
 /** Node's pattern takes up to 10 ms to compile, which the look for a colon spares most starts. */
 export function isIPv6(text: string): boolean {
   return text.includes(':') && matchesIPv6(text);

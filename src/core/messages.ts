@@ -22,7 +22,7 @@ export interface PollerData {
   memory: {
     wakeups: SharedArrayBuffer;
     logBudget: SharedArrayBuffer;
-    vitals: Row;
+    pollerRow: Row;
     unrouted: Row[];
     executor: LimitMemory;
   };

@@ -48,7 +48,7 @@ export class DataPlane implements Dispatcher {
     this.accessLog = accessLog;
     this.tracing = tracing;
     this.unrouted = memory.unrouted[poller]!;
-    this.totals = memory.vitals;
+    this.totals = memory.pollerRow;
     this.limiters = new Limiters(poller, memory.wakeups);
     this.connectors = new Connectors(data.pollers, this.limiters, this, log);
     this.routes = new Routes(poller, log);

@@ -219,8 +219,7 @@ class Job implements Supervisor, Waiter {
   }
 }
 
-// One poller's share of the executor. A "thread" is a slot: one request in progress.
-
+/** One poller's share of the executor. A "thread" is a slot: one request in progress. */
 export class Executor implements Pool {
   config: ExecutorConfig;
   readonly slots: Limiter;

@@ -6,15 +6,14 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
 import { now } from '../core/clock.ts';
 import { PollerRow } from '../core/counters.ts';
-import { LogBudget } from '../core/log/budget.ts';
+import { LogBatch, LogBudget } from '../core/log/budget.ts';
 import { createLogger } from '../core/log/logger.ts';
 import type { PollerCommands, PollerData, PollerEvents, ThreadEvents } from '../core/messages.ts';
 import { Drain } from './connector/drain.ts';
 import { DataPlane } from './data-plane.ts';
 import { crash } from './io/crash.ts';
-import { LogBatch } from './telemetry/log-batch.ts';
-import { oldestRequests } from './telemetry/requests.ts';
-import { startTracing } from './tracing/switch.ts';
+import { oldestRequests } from './telemetry/access-log.ts';
+import { wantsTracing } from './tracing/environment.ts';
 
 /** Every timeout is checked by this one timer, so that no request needs its own. */
 const SWEEP_INTERVAL = 50;
@@ -22,7 +21,10 @@ const SWEEP_INTERVAL = 50;
 const data: PollerData = workerData;
 const logBatch = new LogBatch(new LogBudget(data.memory.logBudget), (text) => main.writeLog.asEvent(text));
 const log = createLogger(data.logLevel, logBatch);
-const tracing = await startTracing(log);
+// Loaded only if the environment asks for it.
+const tracing = wantsTracing(process.env, (message) => log.warn(message))
+  ? new (await import('./tracing/tracing.ts')).Tracing(log)
+  : undefined;
 const dataPlane: DataPlane = new DataPlane(data, { log, accessLog: logBatch, tracing }, (...trouble) =>
   main.reportTrouble.asEvent(...trouble),
 );
@@ -78,7 +80,7 @@ function inOrder<Result>(step: () => Promise<Result>): Promise<Result> {
 
 function sweep(): void {
   const time = now();
-  data.memory.vitals[PollerRow.heartbeatAt] = time;
+  data.memory.pollerRow[PollerRow.heartbeatAt] = time;
   try {
     dataPlane.sweep(time);
     logBatch.flush();

@@ -64,8 +64,8 @@ export async function startGateway(
       stopped: lifecycle.stopped,
       status: () => statusOf(control),
       tune: async (patch, { ttl, scope } = {}) => {
-        const order = { source: OWNER, scope, ttl: duration({ min: 1 }).optional().parse(ttl) };
-        return structuredClone(tunedOf(control, await overrides.tune(patch, order))); // the caller's to change
+        const change = { source: OWNER, scope, ttl: duration({ min: 1 }).optional().parse(ttl) };
+        return structuredClone(tunedOf(control, await overrides.tune(patch, change))); // the caller's to change
       },
       reload: () => file.reload(OWNER),
       pause: async (connector) => control.setPaused(connector, true, OWNER),

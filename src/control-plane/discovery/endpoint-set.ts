@@ -149,7 +149,7 @@ export class EndpointSet {
     if (health.passesChecks) {
       if (hasChanged) this.announce(health, 'info', 'a target passes its health check');
     } else if (failure !== undefined && (hasChanged || failure !== health.loggedFailure)) {
-      // Also without a change of verdict, or nothing would say why a newcomer is kept out.
+      // Also when its state stays the same, or nothing would say why a new endpoint is kept out.
       health.loggedFailure = failure;
       this.announce(health, 'warn', 'a target fails its health check', { reason: failure });
     }

@@ -15,7 +15,7 @@ import type {
   RouteDelta,
   ThreadEvents,
 } from '../../core/messages.ts';
-import { heapLimits } from './heap-limits.ts';
+import { heapLimits } from './sizing.ts';
 import { Watchdog } from './watchdog.ts';
 
 const MAIN = new URL(`../../data-plane/main${extname(import.meta.url)}`, import.meta.url);
@@ -39,7 +39,7 @@ export class PollerThread {
   private cause: Error | undefined = undefined;
 
   constructor(data: PollerData, events: PollerEvents, onCrash: (error: Error) => void) {
-    this.watchdog = new Watchdog(data.memory.vitals, (cause) => {
+    this.watchdog = new Watchdog(data.memory.pollerRow, (cause) => {
       this.wasStuck = true;
       this.crash(cause);
     });

@@ -53,7 +53,7 @@ export class Pollers {
   private readonly trying = new Set<PollerThread>();
   /** The pollers that were ended for being stuck, until their replacements listen. */
   private readonly stuck = new Set<number>();
-  private standIn: PollerThread | undefined = undefined;
+  private spare: PollerThread | undefined = undefined;
   private isClosing = false;
 
   constructor(count: number, owner: PollerOwner) {
@@ -127,7 +127,7 @@ export class Pollers {
 
   async terminate(): Promise<void> {
     this.stopReplacing();
-    await Promise.all([...this.threads, this.standIn].map((thread) => thread?.terminate()));
+    await Promise.all([...this.threads, this.spare].map((thread) => thread?.terminate()));
   }
 
   private async tryModules(routes: RouteDelta): Promise<(string | undefined)[]> {
@@ -142,13 +142,13 @@ export class Pollers {
 
     // To refuse would be wrong, since these may be the routes that end a crash loop.
     const data = this.owner.dataFor(0);
-    const memory = { ...data.memory, vitals: allocateRows(PollerRow, 1)[0]! };
-    const standIn = new PollerThread({ ...data, memory }, this.owner.events, () => {});
-    this.standIn = standIn;
+    const memory = { ...data.memory, pollerRow: allocateRows(PollerRow, 1)[0]! };
+    const spare = new PollerThread({ ...data, memory }, this.owner.events, () => {});
+    this.spare = spare;
     const valves = new Map([...(this.owner.snapshot().routes?.valves ?? []), ...routes.valves]);
-    const failure = await tryOn(standIn, { ...routes, valves });
-    await finishesWithin(PROMPTLY, standIn.commands.closeModules());
-    await standIn.terminate();
+    const failure = await tryOn(spare, { ...routes, valves });
+    await finishesWithin(PROMPTLY, spare.commands.closeModules());
+    await spare.terminate();
     return [failure];
   }
 

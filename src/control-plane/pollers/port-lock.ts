@@ -10,7 +10,7 @@ import { now } from '../../core/clock.ts';
 const MAX_WAIT = 3000;
 const RETRY_INTERVAL = 10;
 
-/** Gateways take turns at a port, whatever their hosts, since one address has many spellings. */
+/** One gateway at a time claims a port, whatever its host, since one address has many spellings. */
 export async function whileClaiming<Result>(port: number, claim: () => Promise<Result>): Promise<Result> {
   if (port === 0 || process.platform !== 'linux') return claim();
   const lock = createServer((socket) => socket.destroy());

@@ -25,7 +25,7 @@ const RETIREMENT = 5 * 60_000;
 
 export class SharedMemory {
   readonly logBudget: LogBudget;
-  readonly vitals: Row[];
+  readonly pollerRows: Row[];
   readonly unrouted: Row[];
   readonly executor: Limit;
   readonly connectors: Map<string, Semaphore> = new Map();
@@ -51,14 +51,14 @@ export class SharedMemory {
     this.pollers = pollers;
     this.logBudget = logBudget;
     this.wakeups = Wakeups.allocate(pollers);
-    this.vitals = allocateRows(PollerRow, pollers);
+    this.pollerRows = allocateRows(PollerRow, pollers);
     this.unrouted = allocateRows(RouteRow, pollers);
     this.executor = this.newLimit(ExecutorRow);
     this.overload = new OverloadManager(this.executor.semaphore, unbound(config.executor));
   }
 
   dataFor(poller: number): PollerData {
-    const { config, pollers, wakeups, logBudget, vitals, unrouted, executor } = this;
+    const { config, pollers, wakeups, logBudget, pollerRows, unrouted, executor } = this;
     return {
       poller,
       pollers,
@@ -67,7 +67,7 @@ export class SharedMemory {
       memory: {
         wakeups,
         logBudget: logBudget.memory,
-        vitals: vitals[poller]!,
+        pollerRow: pollerRows[poller]!,
         unrouted,
         executor: memoryOf(executor),
       },

@@ -7,8 +7,8 @@ import type { ValveConfig } from '../../core/config/valves.ts';
 import { EXITED, LOAD_TIMEOUT, moduleUrl, TOO_SLOW } from '../../core/module-files.ts';
 import { ControlError } from '../errors.ts';
 import type { Update } from '../model/resources.ts';
-import { heapLimits } from './heap-limits.ts';
 import { PROMPTLY } from './pollers.ts';
+import { heapLimits } from './sizing.ts';
 
 /** What is merely thrown is left for the pollers to find and report. */
 const IMPORTER = `

@@ -16,7 +16,7 @@ const ENOUGH_CPU = 2000;
 const MS_PER_CLOCK_TICK = 10;
 
 export class Watchdog {
-  private readonly vitals: Row;
+  private readonly pollerRow: Row;
   private readonly giveUp: (cause: Error) => void;
   private readonly timer: NodeJS.Timeout;
   private isArmed = false;
@@ -26,15 +26,15 @@ export class Watchdog {
   private silence = 0;
   private cpuBeforeSilence = 0;
 
-  constructor(vitals: Row, giveUp: (cause: Error) => void) {
-    this.vitals = vitals;
+  constructor(pollerRow: Row, giveUp: (cause: Error) => void) {
+    this.pollerRow = pollerRow;
     this.giveUp = giveUp;
-    vitals[PollerRow.heartbeatAt] = this.heartbeat;
+    pollerRow[PollerRow.heartbeatAt] = this.heartbeat;
     this.timer = setInterval(() => this.tick(), TICK);
   }
 
   get isStuck(): boolean {
-    return this.silence >= STUCK_AFTER && this.vitals[PollerRow.heartbeatAt] === this.heartbeat;
+    return this.silence >= STUCK_AFTER && this.pollerRow[PollerRow.heartbeatAt] === this.heartbeat;
   }
 
   /** A poller has no heartbeat while it loads Weir's own code, and is not given up on until then. */
@@ -51,7 +51,7 @@ export class Watchdog {
   private tick(): void {
     // A late tick means that this thread was not run either, as in a process that is suspended or throttled.
     const elapsed = Math.min(now() - this.tickedAt, 2 * TICK);
-    const heartbeat = this.vitals[PollerRow.heartbeatAt]!;
+    const heartbeat = this.pollerRow[PollerRow.heartbeatAt]!;
     this.tickedAt = now();
     if (heartbeat !== this.heartbeat) {
       this.heartbeat = heartbeat;

@@ -10,8 +10,7 @@ import { connectorTls, upstreamTls } from './tls.ts';
 import { filePath, name, oneOrMore } from './values.ts';
 import { valves } from './valves.ts';
 
-// A connector's limits for HTTP/2 clients.
-
+/** A connector's limits for HTTP/2 clients. */
 const http2 = z.strictObject({
   maxConcurrentStreams: count({ min: 1, max: 65_535 })
     .prefault(100)

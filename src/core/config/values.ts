@@ -16,8 +16,6 @@ export function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodT
   return list;
 }
 
-// What the schemas that read and normalise text have in common.
-
 export type Text = z.ZodType<string, string>;
 
 /** Fails the transform in progress. */

@@ -10,8 +10,6 @@ import { count, duration, size } from './quantities.ts';
 import { filePath, name, oneOrMore, refuse, type Text } from './values.ts';
 import { kindsOf } from './valve-kinds.ts';
 
-// The keys of the rateLimit valve.
-
 const rateLimit = z.strictObject({
   requests: count({ min: 1, unlimited: true }).describe(
     'Requests that one client may make in each `per`, on one replica.',

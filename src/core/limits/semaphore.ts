@@ -1,11 +1,11 @@
 // A counting semaphore with a queue, in memory that every thread shares. Connections, executor
-// slots and upstream bulkheads are all kept this way. The queue has a lane for each poller and priority.
+// slots and upstream bulkheads are all kept this way. The queue has a subqueue for each poller and priority.
 //
 // Invariants, outside the lock:
 // - A permit is issued only while busy < limit. Lowering the limit takes none back.
 // - queued > 0 only while busy >= limit: a freed permit is granted to a waiter at once, so that no
 //   newcomer can take it first.
-// - A lane's waiters number WAITING + GRANTED + DISPLACED. The last two have yet to be told.
+// - A subqueue's waiters number WAITING + GRANTED + DISPLACED. The last two have yet to be told.
 // - busy is the sum of the pollers' permits, grants included, and queued the sum of WAITING.
 
 import { now } from '../clock.ts';
@@ -47,21 +47,21 @@ const DEMAND_AT = 6;
 const SERVED = 7;
 const LOST = 8;
 const IS_STANDING = 9;
-const PATIENCE = 10;
+const MAX_WAIT = 10;
 const QUEUED_BY_RANK = 11;
 const REJECTED = QUEUED_BY_RANK + PRIORITIES.length;
 const FIRST_POLLER = REJECTED + REJECTIONS.length;
 
-// Each poller's cells are its permits, then its lanes.
+// Each poller's cells are its permits, then its subqueues.
 const WAITING = 0;
 const GRANTED = 1;
 const DISPLACED = 2;
 const OLDEST_SINCE = 3;
-const LANE_SIZE = 4;
-const POLLER_SIZE = 1 + PRIORITIES.length * LANE_SIZE;
+const SUBQUEUE_SIZE = 4;
+const POLLER_SIZE = 1 + PRIORITIES.length * SUBQUEUE_SIZE;
 
 /** How much longer a normal request may wait in a standing queue while there are low ones to refuse. */
-const NORMAL_PATIENCE = 3;
+const NORMAL_WAIT_FACTOR = 3;
 const NOBODY = -1;
 
 export class Semaphore {
@@ -112,10 +112,10 @@ export class Semaphore {
   }
 
   /** How long a waiter of this rank may wait before it is shed. */
-  patienceOf(rank: number): number {
-    const patience = this.cells[PATIENCE]!;
-    if (patience === 0 || rank === CRITICAL) return Infinity;
-    return rank !== LOW && this.cells[QUEUED_BY_RANK + LOW]! > 0 ? NORMAL_PATIENCE * patience : patience;
+  maxWaitOf(rank: number): number {
+    const maxWait = this.cells[MAX_WAIT]!;
+    if (maxWait === 0 || rank === CRITICAL) return Infinity;
+    return rank !== LOW && this.cells[QUEUED_BY_RANK + LOW]! > 0 ? NORMAL_WAIT_FACTOR * maxWait : maxWait;
   }
 
   // The main thread's side.
@@ -127,10 +127,10 @@ export class Semaphore {
     this.grantAndUnlock();
   }
 
-  /** A patience of 0 sheds nobody. */
-  setDiscipline(isStanding: boolean, patience: number): void {
+  /** A maxWait of 0 sheds nobody. */
+  setDiscipline(isStanding: boolean, maxWait: number): void {
     this.cells[IS_STANDING] = Number(isStanding);
-    this.cells[PATIENCE] = patience;
+    this.cells[MAX_WAIT] = maxWait;
   }
 
   /** For a poller that has died. The totals are added up anew, since it may have died while changing them. */
@@ -144,8 +144,8 @@ export class Semaphore {
     for (let other = 0; other < this.pollers; other++) {
       cells[BUSY]! += cells[permitsOf(other)]!;
       for (const rank of PRIORITIES.keys()) {
-        cells[QUEUED]! += cells[laneOf(other, rank) + WAITING]!;
-        cells[QUEUED_BY_RANK + rank]! += cells[laneOf(other, rank) + WAITING]!;
+        cells[QUEUED]! += cells[subqueueOf(other, rank) + WAITING]!;
+        cells[QUEUED_BY_RANK + rank]! += cells[subqueueOf(other, rank) + WAITING]!;
       }
     }
     this.grantAndUnlock();
@@ -168,7 +168,7 @@ export class Semaphore {
     };
   }
 
-  // A poller's side. Each `since` is when the oldest waiter left in that lane began to wait.
+  // A poller's side. Each `since` is when the oldest waiter left in that subqueue began to wait.
 
   tryAcquire(poller: number, time: number): boolean {
     const { cells } = this;
@@ -200,46 +200,46 @@ export class Semaphore {
     if (isFull) cells[LOST]!++;
     if (hasPlace) {
       this.changeWaiting(poller, rank, 1);
-      cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+      cells[subqueueOf(poller, rank) + OLDEST_SINCE] = since;
     }
     this.grantAndUnlock();
     return hasPlace;
   }
 
-  /** A waiter gives up. If all in its lane had been granted a permit, one permit moves on. */
+  /** A waiter gives up. If all in its subqueue had been granted a permit, one permit moves on. */
   withdraw(poller: number, rank: number, since: number): void {
     const { cells } = this;
-    const lane = laneOf(poller, rank);
+    const subqueue = subqueueOf(poller, rank);
     this.lock.acquire();
     this.accrueDemand(now());
-    if (cells[lane + DISPLACED]! > 0) {
-      cells[lane + DISPLACED]!--;
-    } else if (cells[lane + WAITING]! > 0) {
+    if (cells[subqueue + DISPLACED]! > 0) {
+      cells[subqueue + DISPLACED]!--;
+    } else if (cells[subqueue + WAITING]! > 0) {
       this.changeWaiting(poller, rank, -1);
       cells[LOST]!++;
     } else {
-      cells[lane + GRANTED]!--;
+      cells[subqueue + GRANTED]!--;
       this.changePermits(poller, -1);
     }
-    cells[lane + OLDEST_SINCE] = since;
+    cells[subqueue + OLDEST_SINCE] = since;
     this.grantAndUnlock();
   }
 
-  /** Takes one decision for a waiter in this lane, if there is any. */
+  /** Takes one decision for a waiter in this subqueue, if there is any. */
   collect(poller: number, rank: number): 'granted' | 'displaced' | undefined {
     const { cells } = this;
-    const lane = laneOf(poller, rank);
+    const subqueue = subqueueOf(poller, rank);
     this.lock.acquire();
     const decision =
-      cells[lane + GRANTED]! > 0 ? 'granted' : cells[lane + DISPLACED]! > 0 ? 'displaced' : undefined;
-    if (decision) cells[lane + (decision === 'granted' ? GRANTED : DISPLACED)]!--;
+      cells[subqueue + GRANTED]! > 0 ? 'granted' : cells[subqueue + DISPLACED]! > 0 ? 'displaced' : undefined;
+    if (decision) cells[subqueue + (decision === 'granted' ? GRANTED : DISPLACED)]!--;
     this.lock.release();
     return decision;
   }
 
   /** Needs no lock: only this poller writes the cell, and a stale value only swaps two neighbours. */
   setOldest(poller: number, rank: number, since: number): void {
-    this.cells[laneOf(poller, rank) + OLDEST_SINCE] = since;
+    this.cells[subqueueOf(poller, rank) + OLDEST_SINCE] = since;
   }
 
   countRejection(rejection: Rejection): void {
@@ -281,35 +281,35 @@ export class Semaphore {
   private nextToServe(rank: number): number {
     let best = NOBODY;
     for (let poller = 0; poller < this.pollers; poller++) {
-      const lane = laneOf(poller, rank);
-      if (this.cells[lane + WAITING] === 0) continue;
-      if (best === NOBODY || this.isAhead(lane, laneOf(best, rank))) best = poller;
+      const subqueue = subqueueOf(poller, rank);
+      if (this.cells[subqueue + WAITING] === 0) continue;
+      if (best === NOBODY || this.isAhead(subqueue, subqueueOf(best, rank))) best = poller;
     }
     return best;
   }
 
-  private isAhead(lane: number, other: number): boolean {
+  private isAhead(subqueue: number, other: number): boolean {
     const { cells } = this;
-    const field = cells[lane + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
-    return cells[lane + field]! < cells[other + field]!;
+    const field = cells[subqueue + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
+    return cells[subqueue + field]! < cells[other + field]!;
   }
 
   /**
-   * Returns how many in the lane have this decision to collect. A thread is ended only at a call or a loop, so with
+   * Returns how many in the subqueue have this decision to collect. A thread is ended only at a call or a loop, so with
    * neither between the writes, its death cannot leave another poller's cells half changed.
    */
   private decide(poller: number, rank: number, decision: typeof GRANTED | typeof DISPLACED): number {
     const { cells } = this;
-    const lane = laneOf(poller, rank);
+    const subqueue = subqueueOf(poller, rank);
     const permits = permitsOf(poller);
     cells[QUEUED]!--;
     cells[QUEUED_BY_RANK + rank]!--;
-    cells[lane + WAITING]!--;
+    cells[subqueue + WAITING]!--;
     if (decision === GRANTED) {
       cells[BUSY]!++;
       cells[permits]!++;
     }
-    return ++cells[lane + decision]!;
+    return ++cells[subqueue + decision]!;
   }
 
   private changePermits(poller: number, change: number): void {
@@ -320,7 +320,7 @@ export class Semaphore {
   private changeWaiting(poller: number, rank: number, change: number): void {
     this.cells[QUEUED]! += change;
     this.cells[QUEUED_BY_RANK + rank]! += change;
-    this.cells[laneOf(poller, rank) + WAITING]! += change;
+    this.cells[subqueueOf(poller, rank) + WAITING]! += change;
   }
 
   private accrueDemand(time: number): void {
@@ -336,8 +336,8 @@ function permitsOf(poller: number): number {
   return FIRST_POLLER + poller * POLLER_SIZE;
 }
 
-function laneOf(poller: number, rank: number): number {
-  return permitsOf(poller) + 1 + rank * LANE_SIZE;
+function subqueueOf(poller: number, rank: number): number {
+  return permitsOf(poller) + 1 + rank * SUBQUEUE_SIZE;
 }
 
 /** How a thread tells a poller that permits are waiting for it. */

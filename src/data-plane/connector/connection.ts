@@ -39,9 +39,10 @@ export interface ConnectionOwner extends ConnectorState {
   onClosed(connection: Connection): void;
 }
 
-// A connector's open connections. A Set would keep closed ones alive until the next full collection, through the
-// chain of tables that it has outgrown, which costs time and memory where connections are short.
-
+/**
+ * A connector's open connections. A Set would keep closed ones alive until the next full collection, through the
+ * chain of tables that it has outgrown, which costs time and memory where connections are short.
+ */
 export class ConnectionList {
   /** In no order. A connection never reports its closing during a call to it, so a walk may close any. */
   readonly all: Connection[] = [];

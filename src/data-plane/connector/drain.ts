@@ -12,7 +12,7 @@ import type { Connector } from './connector.ts';
 
 const CHECK_INTERVAL = 20;
 /** How long the last refusals get to reach their clients. */
-const LAST_WORDS = 100;
+const REFUSAL_GRACE = 100;
 /** The longest time over which tunnels and event streams are closed. */
 const STREAM_SPREAD = 2000;
 
@@ -72,7 +72,7 @@ export class Drain {
         this.giveUpOn(exchange);
       }
     }
-    await sleep(LAST_WORDS);
+    await sleep(REFUSAL_GRACE);
     for (const connection of this.connections()) {
       if (connection.hasUnsentResponse) lost++;
       connection.destroy();

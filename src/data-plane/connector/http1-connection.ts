@@ -21,10 +21,10 @@ import { Exchange } from '../exchange/exchange.ts';
 import { Peer } from '../exchange/peer.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import type { Downstream } from '../exchange/roles.ts';
-import { openWire } from '../io/open-wire.ts';
 import type { TcpHandle } from '../io/raw-socket.ts';
+import type { SocketListener, SocketWrapper } from '../io/socket-wrapper.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
-import type { Wire, WireListener } from '../io/wire.ts';
+import { wrapSocket } from '../io/wrap-socket.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from './connection.ts';
 import { CONNECTION_BYTES, exchangeBytes, TLS_BYTES, trailerBytes, WeighedParser } from './footprint.ts';
 import { Linger } from './linger.ts';
@@ -34,13 +34,13 @@ import { REFUSAL_OF, unreadableRequest } from './unreadable.ts';
 const MAX_BACKLOG = 4096;
 
 export class Http1Connection
-  implements Connection, Downstream, ParserListener<RequestHead>, WireListener, TurnTask
+  implements Connection, Downstream, ParserListener<RequestHead>, SocketListener, TurnTask
 {
   listIndex = -1;
 
   private readonly owner: ConnectionOwner;
   private readonly peer: Peer;
-  private readonly wire: Wire;
+  private readonly wrapper: SocketWrapper;
   private readonly writer: MessageWriter;
   private parser: WeighedParser = new WeighedParser(this, 0);
   private readonly backlog = new ByteStore();
@@ -68,28 +68,31 @@ export class Http1Connection
   constructor(accepted: TcpHandle | Socket, owner: ConnectionOwner) {
     this.owner = owner;
     this.configAtStart = owner.config;
-    this.wire = openWire(accepted, this);
-    this.peer = new Peer(this.wire.remoteAddress() ?? 'unknown', this.wire.isEncrypted ? 'https' : 'http');
-    this.writer = new MessageWriter(this.wire);
-    this.wire.resume();
+    this.wrapper = wrapSocket(accepted, this);
+    this.peer = new Peer(
+      this.wrapper.remoteAddress() ?? 'unknown',
+      this.wrapper.isEncrypted ? 'https' : 'http',
+    );
+    this.writer = new MessageWriter(this.wrapper);
+    this.wrapper.resume();
   }
 
   // Connection
 
   get hasUnsentResponse(): boolean {
-    return this.wire.waitingSince !== 0;
+    return this.wrapper.waitingSince !== 0;
   }
 
   get heldBytes(): number {
-    const { wire, exchange } = this;
-    if (wire.isDestroyed) return 0;
-    const own = (wire.isEncrypted ? TLS_BYTES : CONNECTION_BYTES) + wire.heldBytes;
+    const { wrapper, exchange } = this;
+    if (wrapper.isDestroyed) return 0;
+    const own = (wrapper.isEncrypted ? TLS_BYTES : CONNECTION_BYTES) + wrapper.heldBytes;
     const input = this.parser.heldBytes + this.backlog.capacity;
     return own + input + (exchange ? this.fieldBytes + exchangeBytes(exchange) : 0);
   }
 
   get descriptor(): number {
-    return this.wire.descriptor;
+    return this.wrapper.descriptor;
   }
 
   exchanges(): Exchange[] {
@@ -97,7 +100,7 @@ export class Http1Connection
   }
 
   idleFor(time: number): number {
-    const isBusy = this.exchange || this.linger || this.wire.waitingSince !== 0 || this.backlog.length > 0;
+    const isBusy = this.exchange || this.linger || this.wrapper.waitingSince !== 0 || this.backlog.length > 0;
     return isBusy || this.parser.isInsideHead || this.parser.isInsideBody
       ? NOT_IDLE
       : this.wait.elapsed(time);
@@ -110,10 +113,10 @@ export class Http1Connection
     this.peer.pinnedPools?.sweep(time, config.keepAliveTimeout);
     if (this.linger) {
       this.linger.sweep(time, stallTimeout);
-    } else if (this.wire.waitingSince !== 0) {
-      if (time - this.wire.waitingSince < stallTimeout) return;
+    } else if (this.wrapper.waitingSince !== 0) {
+      if (time - this.wrapper.waitingSince < stallTimeout) return;
       this.exchange?.abort('client_stalled');
-      this.wire.reset();
+      this.wrapper.reset();
     } else if (this.exchange && !this.exchange.awaitsRequestBytes) {
       this.wait.restart();
     } else if (this.parser.isInsideHead || this.parser.isInsideBody) {
@@ -127,20 +130,20 @@ export class Http1Connection
 
   closeIdle(): void {
     // RFC 8446 §6.1: TLS says goodbye first.
-    if (this.wire.isEncrypted) this.wire.end();
+    if (this.wrapper.isEncrypted) this.wrapper.end();
     this.destroy();
   }
 
   shed(hasQueued: boolean): void {
-    const { exchange, wire } = this;
+    const { exchange, wrapper } = this;
     const isUnanswered = exchange ? exchange.status === 0 : this.parser.isInsideHead;
-    if (isUnanswered && !this.linger && wire.waitingSince === 0) {
+    if (isUnanswered && !this.linger && wrapper.waitingSince === 0) {
       this.refuse('out_of_memory');
     } else if (!hasQueued && this.idleFor(now()) !== NOT_IDLE) {
       this.closeIdle();
     } else {
       // After a plain close the kernel would keep the unsent bytes.
-      wire.reset();
+      wrapper.reset();
       exchange?.abort('out_of_memory');
     }
     // The connection itself lasts until its answer has been read, or until the end of the turn.
@@ -149,8 +152,8 @@ export class Http1Connection
   }
 
   destroy(): void {
-    this.wire.flush();
-    this.wire.destroy();
+    this.wrapper.flush();
+    this.wrapper.destroy();
   }
 
   // ParserListener
@@ -187,7 +190,7 @@ export class Http1Connection
   // Downstream
 
   get isCongested(): boolean {
-    return this.wire.isCongested;
+    return this.wrapper.isCongested;
   }
 
   writeInterim(head: ResponseHead): void {
@@ -224,33 +227,33 @@ export class Http1Connection
     this.exchange = undefined;
     this.wait.restart();
     if (!this.keepAlive) this.close();
-    else if (this.backlog.length > 0 || this.hasClientFinished || this.wire.isPaused) atTurnEnd(this);
+    else if (this.backlog.length > 0 || this.hasClientFinished || this.wrapper.isPaused) atTurnEnd(this);
   }
 
   writeFin(): void {
     this.endsByClosing = true;
-    this.wire.end();
+    this.wrapper.end();
   }
 
   cut(): void {
     const hasBegun = this.exchange!.status !== 0;
     this.exchange = undefined;
-    if (this.wire.isDestroyed) return;
+    if (this.wrapper.isDestroyed) return;
     // Where a FIN would mark the end of the body, only a reset says that it is incomplete.
-    if (hasBegun && this.endsByClosing) this.wire.reset();
+    if (hasBegun && this.endsByClosing) this.wrapper.reset();
     else this.close();
   }
 
   pauseRequest(): void {
-    this.wire.pause();
+    this.wrapper.pause();
   }
 
   resumeRequest(): void {
     this.wait.restart();
-    this.wire.resume();
+    this.wrapper.resume();
   }
 
-  // WireListener and TurnTask
+  // SocketListener and TurnTask
 
   onDrain(): void {
     this.wait.restart();
@@ -261,15 +264,15 @@ export class Http1Connection
   /** Goes on with input that had to wait. */
   onTurnEnd(): void {
     if (!this.wantsInput) return;
-    if (!this.exchange?.body.isPaused) this.wire.resume();
+    if (!this.exchange?.body.isPaused) this.wrapper.resume();
     const bytes = this.backlog.take();
     this.consume(bytes, 0, bytes.length);
     if (this.hasClientFinished) this.onFin();
   }
 
   private get wantsInput(): boolean {
-    if (this.linger || this.wire.isDestroyed) return false;
-    return this.parser.isInsideBody || (!this.exchange && !this.wire.isCongested);
+    if (this.linger || this.wrapper.isDestroyed) return false;
+    return this.parser.isInsideBody || (!this.exchange && !this.wrapper.isCongested);
   }
 
   /** Also takes the bytes that were read to tell the protocol. */
@@ -306,7 +309,7 @@ export class Http1Connection
   private postpone(bytes: Buffer): void {
     this.hasSaidAll = false;
     this.backlog.append(bytes);
-    if (this.backlog.length >= MAX_BACKLOG) this.wire.pause();
+    if (this.backlog.length >= MAX_BACKLOG) this.wrapper.pause();
   }
 
   onFin(): void {
@@ -356,8 +359,8 @@ export class Http1Connection
 
   private close(): void {
     if (this.linger) return;
-    if (this.hasSaidAll) this.wire.close();
-    else this.wire.end();
-    this.linger = new Linger(this.wire, this.owner.config.maxSwallowSize - this.swallowed);
+    if (this.hasSaidAll) this.wrapper.close();
+    else this.wrapper.end();
+    this.linger = new Linger(this.wrapper, this.owner.config.maxSwallowSize - this.swallowed);
   }
 }

@@ -2,13 +2,13 @@
 // the kernel send a reset, which can overtake the response, so input is read and dropped for a while.
 
 import { Stopwatch } from '../../core/clock.ts';
-import type { Wire } from '../io/wire.ts';
+import type { SocketWrapper } from '../io/socket-wrapper.ts';
 
 /** How long a silent client gets to read the response and close its side. */
 const LINGER = 1000;
 
-/** A wire, or one of Node's sockets. */
-type Ended = Pick<Wire, 'writableFinished' | 'pause' | 'resume' | 'destroy'>;
+/** A wrapper, or one of Node's sockets. */
+type Ended = Pick<SocketWrapper, 'writableFinished' | 'pause' | 'resume' | 'destroy'>;
 
 export class Linger {
   private readonly socket: Ended;

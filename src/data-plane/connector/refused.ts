@@ -4,28 +4,28 @@ import { MessageWriter } from '../../protocols/http1/writer.ts';
 import { newRequestId } from '../exchange/identity.ts';
 import { stampResponse } from '../exchange/local-response.ts';
 import { type Refusal, refusalResponse } from '../exchange/refusals.ts';
-import { openWire } from '../io/open-wire.ts';
 import type { TcpHandle } from '../io/raw-socket.ts';
-import type { Wire, WireListener } from '../io/wire.ts';
+import type { SocketListener, SocketWrapper } from '../io/socket-wrapper.ts';
+import { wrapSocket } from '../io/wrap-socket.ts';
 import { Linger } from './linger.ts';
 
-export class Refused implements WireListener {
-  private readonly wire: Wire;
+export class Refused implements SocketListener {
+  private readonly wrapper: SocketWrapper;
   private readonly linger: Linger;
   private readonly all: Set<Refused>;
 
   /** It leaves `all` when it closes. */
   constructor(handle: TcpHandle, reason: Refusal, maxSwallowSize: number, all: Set<Refused>) {
     this.all = all;
-    this.wire = openWire(handle, this);
+    this.wrapper = wrapSocket(handle, this);
     const id = newRequestId();
     const { head, body } = refusalResponse(reason, id);
     stampResponse(head.fields, id);
-    const writer = new MessageWriter(this.wire);
+    const writer = new MessageWriter(this.wrapper);
     writer.responseHead(head, 'Connection: close\r\n', false);
     writer.body(body);
-    this.wire.end();
-    this.linger = new Linger(this.wire, maxSwallowSize);
+    this.wrapper.end();
+    this.linger = new Linger(this.wrapper, maxSwallowSize);
   }
 
   sweep(time: number, timeout: number): void {
@@ -33,7 +33,7 @@ export class Refused implements WireListener {
   }
 
   destroy(): void {
-    this.wire.destroy();
+    this.wrapper.destroy();
     this.onClose();
   }
 

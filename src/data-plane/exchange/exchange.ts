@@ -86,7 +86,7 @@ export class Exchange {
   queuedAt = 0;
   queueWait = 0;
   duration = 0;
-  /** The target of the latest upstream attempt. */
+  /** The endpoint of the latest upstream attempt. */
   upstreamAuthority: string | undefined = undefined;
   /** Set while tracing is on, and `trace` too if this request is sampled. */
   traceId: string | undefined = undefined;

@@ -1,4 +1,4 @@
-// The status that a gRPC call ends with, whether its server, Weir or the transport ended it.
+// A gRPC call's deadline, and the status that it ends with, whether its server, Weir or the transport ended it.
 
 import type { Fields } from '../../protocols/message/fields.ts';
 import { type Refusal, statusOfRefusal } from './refusals.ts';

@@ -29,8 +29,6 @@ export function identifyRequest(fields: Fields): string {
   return id;
 }
 
-// The part of a request's target that may be shown in a log or a span.
-
 const NOT_PLAIN = /[?;\x7f-\xff]/;
 const QUERY_OR_PARAMETERS = /\?.*|;[^/?]*/gs;
 const RAW_BYTE = /[\x7f-\xff]/g;

@@ -75,8 +75,7 @@ function addressIn(hop: string): string {
   return new SocketAddress({ address, family: 'ipv6' }).address.replace(MAPPED_IPV4, '');
 }
 
-// A set of IP addresses and CIDR ranges.
-
+/** A set of IP addresses and CIDR ranges. */
 export class AddressRanges {
   private readonly list: BlockList | undefined;
 

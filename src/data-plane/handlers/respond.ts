@@ -19,8 +19,6 @@ export function respondHandler({ status, headers, body }: NonNullable<RouteConfi
   };
 }
 
-// Answers with a redirect.
-
 /** Browsers read `//x` and `/\x` as the site x, which a client's path must never choose. */
 const LEADING_SLASHES = /^[/\\]+/;
 

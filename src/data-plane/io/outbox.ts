@@ -4,7 +4,7 @@
 import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 
-export type OwnedHandle<Owner = Sender> = TcpHandle & { wire: Owner };
+export type OwnedHandle<Owner = Sender> = TcpHandle & { wrapper: Owner };
 
 export interface Sender {
   readonly handle: OwnedHandle;
@@ -29,7 +29,7 @@ export function sendAtTurnEnd(sender: Sender): void {
 
 export function sendText(handle: OwnedHandle, text: string): void {
   const status = handle.writeLatin1String(request, text);
-  if (isUnfinished(status)) report(handle.wire, status);
+  if (isUnfinished(status)) report(handle.wrapper, status);
 }
 
 /** The handle keeps `bytes` until they have left. */
@@ -37,7 +37,7 @@ export function sendBytes(handle: OwnedHandle, bytes: Buffer): void {
   const status = handle.writeBuffer(request, bytes);
   if (!isUnfinished(status)) return;
   request.buffer = bytes;
-  report(handle.wire, status);
+  report(handle.wrapper, status);
 }
 
 function sendAll(): void {

@@ -7,7 +7,7 @@ import { checkIntake, countIntake } from './intake.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
 
 export interface Reader {
-  /** The bytes are lent for this call: whoever keeps any makes a copy. It may come after the wire's `destroy`. */
+  /** The bytes are lent for this call: whoever keeps any makes a copy. It may come after the wrapper's `destroy`. */
   onRead(bytes: Buffer, start: number, end: number): void;
 }
 

@@ -69,7 +69,7 @@ export class Limiter {
   }
 
   private shedStale(queue: WaitQueue, time: number): void {
-    const cutoff = time - this.semaphore.patienceOf(queue.rank);
+    const cutoff = time - this.semaphore.maxWaitOf(queue.rank);
     while (queue.oldest && queue.oldest.since < cutoff) {
       const { waiter } = queue.oldest;
       this.withdraw(queue.oldest);

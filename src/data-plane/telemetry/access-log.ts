@@ -1,6 +1,8 @@
-// One log line for each finished request.
+// Requests as an operator sees them: a log line for each finished one, and a list of those in progress.
 
 import type { DestinationStream } from 'pino';
+import { now } from '../../core/clock.ts';
+import type { RequestInProgress } from '../../core/messages.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { safePath } from '../exchange/identity.ts';
 import { readTraceparent } from '../tracing/traceparent.ts';
@@ -52,4 +54,29 @@ function escaped(text: string): string {
 function decimal(milliseconds: number): string {
   const microseconds = Math.round(milliseconds * 1000);
   return Math.floor(microseconds / 1000) + FRACTIONS[microseconds % 1000]!;
+}
+
+const MAX_TEXT = 512;
+
+/** Weir's counterpart of a thread dump. */
+export function oldestRequests(exchanges: Exchange[], limit: number): RequestInProgress[] {
+  const time = now();
+  return exchanges
+    .sort((one, other) => one.startedAt - other.startedAt)
+    .slice(0, limit)
+    .map((exchange) => describe(exchange, time));
+}
+
+function describe(exchange: Exchange, time: number): RequestInProgress {
+  return {
+    requestId: exchange.id,
+    ageMs: Math.round(time - exchange.startedAt),
+    phase: exchange.phase,
+    connector: exchange.connector.name,
+    client: exchange.clientAddress,
+    method: exchange.request.method.slice(0, MAX_TEXT),
+    host: exchange.request.authority.slice(0, MAX_TEXT),
+    path: pathOf(exchange).slice(0, MAX_TEXT),
+    route: exchange.route?.name,
+  };
 }

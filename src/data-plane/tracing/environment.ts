@@ -3,7 +3,7 @@
 
 export type Warn = (message: string) => void;
 
-export const BOOLEAN = ['true', 'false'];
+const BOOLEAN = ['true', 'false'];
 const EXPORTERS = ['otlp', 'zipkin', 'console', 'none'];
 const DETECTORS = ['env', 'host', 'os', 'process', 'serviceinstance', 'all', 'none'];
 const LOG_LEVELS = ['none', 'error', 'warn', 'info', 'debug', 'verbose', 'all'];
@@ -23,7 +23,7 @@ export function choiceOf(
 }
 
 /** `none` comes alone or not at all. */
-export function exportersOf(env: NodeJS.ProcessEnv, warn: Warn): string[] {
+function exportersOf(env: NodeJS.ProcessEnv, warn: Warn): string[] {
   const exporters = choicesOf(env, 'OTEL_TRACES_EXPORTER', EXPORTERS, warn);
   if (exporters.length === 1 || !exporters.includes('none')) return exporters;
   warn('OTEL_TRACES_EXPORTER: "none" is ignored beside other exporters');
@@ -57,4 +57,11 @@ function knownAmong(values: string[], name: string, known: string[], warn: Warn)
     else if (value !== '') warn(`${name}: "${value}" is ignored; expected one of ${known.join(', ')}`);
   }
   return found;
+}
+
+export function wantsTracing(env: NodeJS.ProcessEnv, warn: Warn): boolean {
+  if (choiceOf(env, 'OTEL_SDK_DISABLED', BOOLEAN, warn) === 'true') return false;
+  const exporters = exportersOf(env, warn);
+  if (exporters.length > 0) return !exporters.includes('none');
+  return Boolean(env.OTEL_EXPORTER_OTLP_ENDPOINT?.trim() || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim());
 }

@@ -60,9 +60,10 @@ function remoteContext({ traceId, spanId, isSampled }: Traceparent, state: strin
   });
 }
 
-// The standard samplers, as OTEL_TRACES_SAMPLER picks them. The SDK keeps its own choice to itself
-// and consults it only while making a span, which is the cost that an unsampled request must not pay.
-
+/**
+ * The standard samplers, as OTEL_TRACES_SAMPLER picks them. The SDK keeps its own choice to itself
+ * and consults it only while making a span, which is the cost that an unsampled request must not pay.
+ */
 export type Sampling = (traceId: string, parent: Traceparent | undefined) => boolean;
 
 const SAMPLERS = ['always_on', 'always_off', 'traceidratio'].flatMap((name) => [name, `parentbased_${name}`]);

@@ -13,8 +13,8 @@ import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../../protocols/message/message.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 import { wasReset } from '../io/descriptor.ts';
-import { openWire } from '../io/open-wire.ts';
-import type { Wire, WireListener } from '../io/wire.ts';
+import type { SocketListener, SocketWrapper } from '../io/socket-wrapper.ts';
+import { wrapSocket } from '../io/wrap-socket.ts';
 import type { Channel, ChannelListener } from './channel.ts';
 import { connectFailure } from './channel.ts';
 
@@ -31,14 +31,14 @@ export interface ChannelPool {
   onClosed(channel: Http1Channel): void;
 }
 
-export class Http1Channel implements Channel, ResponseListener, WireListener {
+export class Http1Channel implements Channel, ResponseListener, SocketListener {
   private readonly openedAt = now();
   private readonly jitterShare = Math.random();
   private readonly idleTime = new Stopwatch();
   private readonly pool: ChannelPool;
   private readonly socket: Socket;
   /** Both are there from when the socket has connected and handed its connection over. */
-  private wire!: Wire;
+  private wrapper!: SocketWrapper;
   private writer!: MessageWriter;
   private readonly parser: ResponseParser = new ResponseParser(this, 0);
   private listener: ChannelListener | undefined = undefined;
@@ -88,13 +88,13 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   write(chunk: Chunk): boolean {
     // After its FIN nothing more is read from the upstream, so only this shows that it has gone altogether.
-    if (this.halfClosedBy && wasReset(this.wire.descriptor)) this.wire.destroy();
+    if (this.halfClosedBy && wasReset(this.wrapper.descriptor)) this.wrapper.destroy();
     return this.writer.body(chunk);
   }
 
   end(trailers: Fields | undefined): void {
     if (this.state === 'tunnel') {
-      this.wire.end();
+      this.wrapper.end();
       this.onHalfClose('client');
     } else if (this.state === 'sending') {
       this.writer.end(trailers);
@@ -103,11 +103,11 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   pause(): void {
-    this.wire.pause();
+    this.wrapper.pause();
   }
 
   resume(): void {
-    if (this.wire?.isPaused) this.wire.resume();
+    if (this.wrapper?.isPaused) this.wrapper.resume();
   }
 
   cancel(): void {
@@ -115,7 +115,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.state = 'closed';
     this.listener = undefined;
     clearTimeout(this.closeTimer);
-    (this.wire ?? this.socket).destroy();
+    (this.wrapper ?? this.socket).destroy();
     this.pool.onClosed(this);
   }
 
@@ -157,20 +157,20 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   get wasSent(): boolean {
-    return (this.wire?.sends ?? 0) !== this.sendsAtStart;
+    return (this.wrapper?.sends ?? 0) !== this.sendsAtStart;
   }
 
   private onConnected(): void {
-    this.wire = openWire(this.socket, this);
-    this.writer = new MessageWriter(this.wire);
+    this.wrapper = wrapSocket(this.socket, this);
+    this.writer = new MessageWriter(this.wrapper);
     // An upstream may answer an upload early and close. The next write then fails, with that answer unread.
-    this.wire.ignoreWriteErrors();
-    this.wire.resume();
+    this.wrapper.ignoreWriteErrors();
+    this.wrapper.resume();
   }
 
   private sendHead(request: RequestHead): void {
     this.state = 'sending';
-    this.sendsAtStart = this.wire.sends;
+    this.sendsAtStart = this.wrapper.sends;
     this.writer.requestHead(request);
     this.listener?.onReady();
   }
@@ -183,8 +183,8 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
     this.hasAnswered = true;
     const consumed = this.parser.feed(bytes, start, end);
     if (this.listener) return;
-    const { wire } = this;
-    const isClean = consumed === end && this.state === 'sent' && !wire.hasUnsent && !wire.isCongested;
+    const { wrapper } = this;
+    const isClean = consumed === end && this.state === 'sent' && !wrapper.hasUnsent && !wrapper.isCongested;
     if (isClean && this.keepAlive) this.becomeIdle();
     else this.cancel();
   }
@@ -202,7 +202,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
   }
 
   onFin(): void {
-    if (this.state === 'tunnel' && (this.halfClosedBy || !wasReset(this.wire.descriptor))) {
+    if (this.state === 'tunnel' && (this.halfClosedBy || !wasReset(this.wrapper.descriptor))) {
       this.onHalfClose('upstream');
       return;
     }
@@ -212,7 +212,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
 
   /** RFC 9112 §8: a reset completes no body. An error page is let off, as refusing an upload often ends in one. */
   private get mayBeTruncated(): boolean {
-    return this.status >= 200 && this.status < 400 && wasReset(this.wire.descriptor);
+    return this.status >= 200 && this.status < 400 && wasReset(this.wrapper.descriptor);
   }
 
   private onHalfClose(side: 'client' | 'upstream'): void {
@@ -221,7 +221,7 @@ export class Http1Channel implements Channel, ResponseListener, WireListener {
       if (side === 'upstream') this.listener?.onFin();
       return;
     }
-    // The wire closes by itself once its last bytes have left.
+    // The wrapper closes by itself once its last bytes have left.
     this.closeTimer = setTimeout(() => this.cancel(), LAST_BYTES_TIMEOUT).unref();
     this.onEnd(undefined);
   }

@@ -30,7 +30,7 @@ export class UpstreamEndpoint implements Candidate {
     this.pool = pool;
   }
 
-  /** For a stand-in, once its request has been given to `endpoint`. */
+  /** For a placeholder, once its request has been given to `endpoint`. */
   follow({ spec, scheme, host, port, authority }: UpstreamEndpoint): void {
     Object.assign(this, { spec, scheme, host, port, authority });
   }

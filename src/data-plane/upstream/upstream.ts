@@ -33,7 +33,7 @@ export class Upstream {
   private readonly owner: UpstreamOwner;
   private readonly waiters: Waiters = new Set();
   private endpoints: UpstreamEndpoint[] = [];
-  /** What is said of the names while there are no endpoints. */
+  /** While no target has an address: one of them, which says why. */
   private absent: Endpoint | undefined = undefined;
   private balancer!: Balancer<UpstreamEndpoint>;
   private isActive = false;
@@ -143,34 +143,33 @@ export class Upstream {
 
   private rebalance(): void {
     this.balancer = this.absent
-      ? { pick: () => this.standIn(this.absent!) }
+      ? { pick: () => this.placeholder(this.absent!) }
       : balancerOver(this.endpoints, this.config.balance);
   }
 
   /** The endpoint of one request that comes while no name has an address. */
-  private standIn(name: Endpoint): UpstreamEndpoint {
-    const standIn: UpstreamEndpoint = new UpstreamEndpoint(
+  private placeholder(name: Endpoint): UpstreamEndpoint {
+    const placeholder: UpstreamEndpoint = new UpstreamEndpoint(
       name,
-      new DeferredPool((request) => this.place(request, standIn), this.waiters),
+      new DeferredPool((request) => this.place(request, placeholder), this.waiters),
     );
-    return standIn;
+    return placeholder;
   }
 
-  private place(request: RequestHead, standIn?: UpstreamEndpoint): ReturnType<Placement> {
+  private place(request: RequestHead, placeholder?: UpstreamEndpoint): ReturnType<Placement> {
     if (this.absent) return this.absent.absence!;
     const endpoint = this.pickEndpoint();
-    standIn?.follow(endpoint);
+    placeholder?.follow(endpoint);
     if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', endpoint.authority);
     return endpoint.pool;
   }
 }
 
-// Bounds retries to a share of requests, so that they cannot multiply the load on a failing upstream.
-
 /** What quiet times save up: enough for all that one endpoint had in progress when it died. */
 const RESERVE = 100;
 const COST = 100;
 
+/** Bounds retries to a share of requests, so that they cannot multiply the load on a failing upstream. */
 export class RetryBudget {
   private balance = RESERVE * COST;
 

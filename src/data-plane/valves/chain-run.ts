@@ -182,8 +182,7 @@ function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
 
-// What valves see of a request.
-
+/** What valves see of a request. */
 function viewOf({ request, id, peer, clientAddress, route }: Exchange): ValveRequest {
   const { method, authority, target, fields } = request;
   const queryStart = target.indexOf('?');

@@ -56,9 +56,7 @@ function isAll(allowed: Uint8Array, text: unknown): boolean {
   return typeof text === 'string' && skip(allowed, text, 0) === text.length;
 }
 
-// Headers whose value is a list (RFC 9110 §5.6.1).
-
-/** In lower case. */
+/** The items of a header whose value is a list (RFC 9110 §5.6.1), in lower case. */
 export function listOf(headers: ValveHeaders, name: string): string[] {
   const items = headers.get(name)?.toLowerCase().split(',') ?? [];
   return items.map((item) => item.trim()).filter((item) => item !== '');

@@ -89,11 +89,12 @@ function createEncoder(encoding: 'br' | 'gzip', options: Options, isLive: boolea
   });
 }
 
-// Picks a content coding by the client's weights (RFC 9110 §12.5.3).
-
 const WEIGHTED = /^([^\s;]+)\s*(?:;\s*q=(0(?:\.\d*)?|1(?:\.0*)?))?$/;
 
-/** The earlier of `offered` wins a tie. Undefined means that the body is best sent as it is. */
+/**
+ * Picks a content coding by the client's weights (RFC 9110 §12.5.3).
+ * The earlier of `offered` wins a tie. Undefined means that the body is best sent as it is.
+ */
 function chooseEncoding<Encoding extends string>(
   request: ValveHeaders,
   offered: readonly Encoding[],

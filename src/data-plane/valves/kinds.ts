@@ -25,8 +25,6 @@ export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };
 
-// Makes a valve from a user's module.
-
 const MOMENTS = ['before', 'onResponse', 'after'] as const;
 
 function moduleValve(file: string, options: Record<string, unknown>, context: ValveContext): Promise<Valve> {

@@ -30,11 +30,11 @@ export class Recorder {
   private secondsUnderLimits = 0;
 
   constructor(control: ControlPlane) {
-    const { executor, vitals, generation } = control.memory;
+    const { executor, pollerRows, generation } = control.memory;
     this.control = control;
     this.executor = limitMeter(executor.semaphore);
     this.queueWait = histogramMeter(executor.rows, ExecutorRow.queueWait);
-    this.traffic = trafficMeter(vitals);
+    this.traffic = trafficMeter(pollerRows);
     this.generation = generation;
     const timer = setInterval(() => this.record(), INTERVAL_MS);
     control.lifecycle.closeLast(() => clearInterval(timer));

@@ -5,7 +5,7 @@ import { Command, CommanderError } from 'commander';
 import { addCheckCommand } from './check.ts';
 import { addDemoCommand } from './demo.ts';
 import { addImportCommand } from './import.ts';
-import { addPauseCommands, addReloadCommand } from './orders.ts';
+import { addPauseCommands, addReloadCommand } from './operations.ts';
 import { addStartCommand } from './start.ts';
 import { addStatusCommand } from './status.ts';
 import { addTuneCommand } from './tune.ts';
@@ -50,8 +50,6 @@ try {
 } catch (error) {
   process.exitCode = reportFailure(error);
 }
-
-// How a failed command ends.
 
 /** Prints what the user needs to know, and returns the exit code. */
 export function reportFailure(error: unknown): number {

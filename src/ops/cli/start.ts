@@ -50,9 +50,10 @@ async function chooseConfig(options: StartOptions, command: Command): Promise<Co
   };
 }
 
-// The port flags that `start` and `demo` share. They have no environment form: beside a Service named weir,
-// Kubernetes sets WEIR_PORT=tcp://... in every pod.
-
+/**
+ * The port flags that `start` and `demo` share. They have no environment form: beside a Service named weir,
+ * Kubernetes sets WEIR_PORT=tcp://... in every pod.
+ */
 export interface PortOptions {
   port?: number;
   adminPort?: number;

@@ -53,12 +53,13 @@ function fetchLimits(admin: AdminClient): Promise<LimitsView> {
   return admin.call<LimitsView>('GET', '/v1/limits', { expect: ['overrides', 'configured', 'expires'] });
 }
 
-// Shows a report again and again, until Ctrl-C or until nobody reads it.
-
 const INTERVAL_MS = 1000;
 const CLEAR_SCREEN = '\x1b[H\x1b[J';
 
-/** Only a failure of the first look is fatal: later ones are shown, so that a restart can be watched. */
+/**
+ * Shows a report again and again, until Ctrl-C or until nobody reads it.
+ * Only a failure of the first look is fatal: later ones are shown, so that a restart can be watched.
+ */
 async function watch(look: () => Promise<string[]>, isForPeople: boolean): Promise<never> {
   const redraws = isForPeople && process.stdout.isTTY;
   process.on('SIGINT', () => process.exit(0));

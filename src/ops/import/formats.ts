@@ -28,9 +28,7 @@ export function lineFinder(text: string): (offset: number) => number {
   return (offset) => counter.linePos(offset).line;
 }
 
-// Reads Java properties.
-
-/** One list for each document. Spring starts a new one at an unindented `#---` or `!---`. */
+/** Reads Java properties. One list for each document. Spring starts a new one at an unindented `#---` or `!---`. */
 export function parseProperties(file: string, text: string): Setting[][] {
   const lineAt = lineFinder(text);
   const documents: Setting[][] = [[]];

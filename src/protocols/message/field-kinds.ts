@@ -93,9 +93,10 @@ export function spells(text: string, start: number, lowerCase: string): boolean 
   return true;
 }
 
-// HTTP's optional whitespace is space and tab alone (RFC 9110 §5.6.3). String's own trim also takes 0xA0.
-
-/** `text[from, to)` without the blanks around it. */
+/**
+ * HTTP's optional whitespace is space and tab alone (RFC 9110 §5.6.3). String's own trim also takes 0xA0.
+ * `text[from, to)` without the blanks around it.
+ */
 export function trimBlanks(text: string, from: number, to: number): string {
   let start = from;
   let end = to;

@@ -1,7 +1,7 @@
 // How a memory limit is divided between pollers. The image's tests measure the outcome under a real cgroup.
 
 import { expect, test } from 'vitest';
-import { heapLimits } from '../../../src/control-plane/pollers/heap-limits.ts';
+import { heapLimits } from '../../../src/control-plane/pollers/sizing.ts';
 
 const MB = 2 ** 20;
 

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { sdkChoices } from '../../../src/data-plane/tracing/environment.ts';
-import { wantsTracing } from '../../../src/data-plane/tracing/switch.ts';
+import { sdkChoices, wantsTracing } from '../../../src/data-plane/tracing/environment.ts';
 import { readTraceparent } from '../../../src/data-plane/tracing/traceparent.ts';
 import { samplingFrom } from '../../../src/data-plane/tracing/tracing.ts';
 import { Fields } from '../../../src/protocols/message/fields.ts';

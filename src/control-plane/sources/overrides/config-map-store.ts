@@ -14,7 +14,7 @@ import { decode, encode, NOTHING_STORED, type Stored } from './store.ts';
 
 const KEY = 'overrides.json';
 const CONFLICT = 409;
-const PATIENCE = 3000;
+const CALL_TIMEOUT = 3000;
 /** A quiet watch looks just like a dead connection, so none is trusted for longer than this. */
 const WATCH_SECONDS = 15;
 const MIN_PAUSE = 100;
@@ -130,7 +130,7 @@ export class ConfigMapStore implements OverrideStore {
       onEvent: (): void => this.readSoon(watch),
     };
     const watch = new AbortController();
-    await this.within(WATCH_SECONDS * 1000 + PATIENCE, watch, (bound) =>
+    await this.within(WATCH_SECONDS * 1000 + CALL_TIMEOUT, watch, (bound) =>
       this.client.watch(watcher, bound),
     ).catch((error: Error) => {
       if (watch.signal.reason !== READ_FAILED) this.report('watch', this.cannot('watch', error));
@@ -195,7 +195,7 @@ export class ConfigMapStore implements OverrideStore {
 
   /** The wait in the queue counts towards the time allowed. */
   private queued<Result>(call: (bound: Bound) => Promise<Result>): Promise<Result> {
-    return this.within(PATIENCE, new AbortController(), (bound) => this.calls.run(() => call(bound)));
+    return this.within(CALL_TIMEOUT, new AbortController(), (bound) => this.calls.run(() => call(bound)));
   }
 
   private async within<Result>(

@@ -1,4 +1,4 @@
-// Overrides as a source: those that an operator orders here, those that other replicas store, and their expiry.
+// Overrides as a source: those that an operator sets here, those that other replicas store, and their expiry.
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
@@ -23,10 +23,10 @@ const LONGEST_RETRY = 30_000;
 /** Expiry follows the wall clock, which may jump while a timer runs. */
 const EXPIRY_RECHECK = 1000;
 
-export interface Order {
-  /** Who gave it, for the audit. */
+export interface ChangeOptions {
+  /** Who asks, for the audit. */
   source: string;
-  /** Refuses the order unless the limits are at one of these versions. */
+  /** Refuses the change unless the limits are at one of these versions. */
   ifVersion?: readonly string[] | undefined;
   /** Milliseconds after which a tuning is undone. */
   ttl?: number | undefined;
@@ -37,7 +37,7 @@ export interface Order {
 export interface Outcome {
   scope: Scope;
   changes: Change[];
-  /** The resources that the order named or changed. */
+  /** The resources that the request named. */
   ids: ResourceId[];
 }
 
@@ -91,19 +91,24 @@ export class OverrideSource {
     };
   }
 
-  async tune(patch: unknown, order: Order): Promise<Outcome> {
-    const expiresAt = order.ttl === undefined ? undefined : new Date(Date.now() + order.ttl).toISOString();
-    return this.change({ action: 'tune', source: order.source, expiresAt }, order, (overrides, layer) =>
+  async tune(patch: unknown, options: ChangeOptions): Promise<Outcome> {
+    const expiresAt =
+      options.ttl === undefined ? undefined : new Date(Date.now() + options.ttl).toISOString();
+    return this.change({ action: 'tune', source: options.source, expiresAt }, options, (overrides, layer) =>
       readPatch(patch, this.parts.model, layer, overrides),
     );
   }
 
-  reset(order: Order): Promise<Outcome> {
+  reset(options: ChangeOptions): Promise<Outcome> {
     const dropAll: Edit = (overrides) => new Map(Object.keys(overrides).map((key) => [key, null]));
-    return this.change({ action: 'reset', source: order.source }, order, dropAll);
+    return this.change({ action: 'reset', source: options.source }, options, dropAll);
   }
 
-  private async change(cause: Cause, { ifVersion, scope = this.scope }: Order, edit: Edit): Promise<Outcome> {
+  private async change(
+    cause: Cause,
+    { ifVersion, scope = this.scope }: ChangeOptions,
+    edit: Edit,
+  ): Promise<Outcome> {
     const { store, parts } = this;
     const { model, reconciler, lifecycle } = parts;
     let ids: ResourceId[] = [];

@@ -15,7 +15,7 @@ import { descriptorOf, resetSocket, transportOf } from '../../io/raw-socket.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from '../connection.ts';
 import { SESSION_BYTES, TLS_BYTES } from '../footprint.ts';
 import { openSession } from './session.ts';
-import { type Arrival, Http2Stream } from './stream.ts';
+import { Http2Stream, type IncomingStream } from './stream.ts';
 import { Transport } from './transport.ts';
 
 /** The second GOAWAY goes out after this long even if the client has not answered the PING. */
@@ -140,8 +140,8 @@ export class Http2Connection implements Connection {
     return this.lastBegunId > this.lastStreamId;
   }
 
-  private onStream(arrival: Arrival): void {
-    const { stream } = arrival;
+  private onStream(incoming: IncomingStream): void {
+    const { stream } = incoming;
     stream.on('error', closeFollows);
     this.lastStreamId = stream.id ?? this.lastStreamId;
     if (stream.closed || stream.destroyed || this.sinceFlood) {
@@ -156,7 +156,7 @@ export class Http2Connection implements Connection {
       stream.resume();
       return;
     }
-    const served = new Http2Stream(arrival, this.peer, this.owner);
+    const served = new Http2Stream(incoming, this.peer, this.owner);
     this.streams.add(served);
     stream.on('close', () => this.onStreamClosed(served));
     this.requests++;

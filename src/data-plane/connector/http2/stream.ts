@@ -29,7 +29,7 @@ const UNARY_PATIENCE = 1000;
 /** How long a client that has its whole response gets to finish its request. */
 const LINGER = 1000;
 
-export interface Arrival {
+export interface IncomingStream {
   stream: ServerHttp2Stream;
   /** Names and values in turn. */
   headerList: string[];
@@ -58,7 +58,7 @@ export class Http2Stream implements Downstream {
   /** The memory that the head and the trailers take. */
   private fieldBytes: number;
 
-  constructor({ stream, headerList, isGrpc }: Arrival, peer: Peer, owner: ConnectionOwner) {
+  constructor({ stream, headerList, isGrpc }: IncomingStream, peer: Peer, owner: ConnectionOwner) {
     this.stream = stream;
     this.owner = owner;
     this.configAtStart = owner.config;

@@ -22,9 +22,10 @@ export interface Answer {
 
 export type Options = Record<string, unknown>;
 
-// Hands a request's body to a stream, as fast as that is read.
-
-/** Returns what to call whenever more is wanted. Only the first call tells a waiting client to send its body. */
+/**
+ * Hands a request's body to a stream, as fast as that is read.
+ * Returns what to call whenever more is wanted. Only the first call tells a waiting client to send its body.
+ */
 export function bodyFeed(exchange: Exchange, sink: BodySink): () => void {
   let hasBegun = false;
   return () => {

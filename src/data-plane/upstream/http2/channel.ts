@@ -13,7 +13,7 @@ import {
 import type { Refusal } from '../../exchange/refusals.ts';
 import { headersOf } from '../../io/http2-headers.ts';
 import type { Channel, ChannelFailure, ChannelListener } from '../channel.ts';
-import type { Passenger, Session, SessionPool } from './session.ts';
+import type { Session, SessionPool, SessionRequest } from './session.ts';
 import { listSize, requestHeaders, responseHead, trailersFrom } from './translate.ts';
 
 /** RFC 9113 §6.2 and §7. */
@@ -28,7 +28,7 @@ const LINGER = 1000;
 /** Only a request's first try at an endpoint may be excused as stale, which bounds the tries. */
 type Try = 'first' | 'last';
 
-export class Http2Channel implements Channel, Passenger {
+export class Http2Channel implements Channel, SessionRequest {
   session: Session | undefined = undefined;
   wasSent = false;
 

@@ -8,7 +8,7 @@ import type { Dialer } from '../../../core/dial.ts';
 import { type Channel, type Pool, SPARES_INTERVAL } from '../channel.ts';
 import { AGE_JITTER, Spread } from '../spread.ts';
 import { Http2Channel } from './channel.ts';
-import { type Passenger, Session, type SessionPool } from './session.ts';
+import { Session, type SessionPool, type SessionRequest } from './session.ts';
 
 /** What is usable of the 100 streams that RFC 9113 §6.5.2 advises servers to allow at least. */
 const USUAL_STREAM_LIMIT = 50;
@@ -43,9 +43,9 @@ export class Http2Pool implements Pool, SessionPool {
     return new Http2Channel(this, 'last');
   }
 
-  place(passenger: Passenger): void {
+  place(request: SessionRequest): void {
     const session = this.inTurn() ?? this.withRoom() ?? this.open();
-    session.board(passenger);
+    session.add(request);
     if (this.isRetired) session.drain();
   }
 

@@ -16,12 +16,12 @@ export interface SessionPool {
   readonly dialer: Dialer;
   /** What the latest connection could carry, and so the best guess for a connection that is still opening. */
   streamLimit: number;
-  place(passenger: Passenger): void;
+  place(request: SessionRequest): void;
   onClosed(session: Session): void;
 }
 
 /** A request that has, or waits for, a stream. */
-export interface Passenger {
+export interface SessionRequest {
   session: Session | undefined;
   open(connection: ClientHttp2Session, isReused: boolean): void;
   fail(reason: Refusal, more: { detail: string | undefined }): void;
@@ -38,7 +38,7 @@ export class Session {
 
   private readonly pool: SessionPool;
   private readonly socket: Socket;
-  private readonly passengers = new Set<Passenger>();
+  private readonly requests = new Set<SessionRequest>();
   private readonly openedAt = now();
   private readonly jitterShare = Math.random();
   private readonly idleTime = new Stopwatch();
@@ -65,7 +65,7 @@ export class Session {
   }
 
   get hasRoom(): boolean {
-    return !this.isDraining && !this.isLost && this.passengers.size < this.streamLimit;
+    return !this.isDraining && !this.isLost && this.requests.size < this.streamLimit;
   }
 
   /** True some time before Node announces the close. */
@@ -74,18 +74,18 @@ export class Session {
   }
 
   get isIdle(): boolean {
-    return this.passengers.size === 0;
+    return this.requests.size === 0;
   }
 
-  board(passenger: Passenger): void {
-    passenger.session = this;
-    this.passengers.add(passenger);
+  add(request: SessionRequest): void {
+    request.session = this;
+    this.requests.add(request);
     if (--this.streamsLeft === 0) this.drain();
-    if (this.isReady) passenger.open(this.connection!, true);
+    if (this.isReady) request.open(this.connection!, true);
   }
 
-  leave(passenger: Passenger): void {
-    if (!this.passengers.delete(passenger) || !this.isIdle) return;
+  leave(request: SessionRequest): void {
+    if (!this.requests.delete(request) || !this.isIdle) return;
     this.idleTime.restart();
     if (this.isDraining) this.close();
   }
@@ -125,14 +125,14 @@ export class Session {
     this.streamLimit = this.pool.streamLimit = usableStreams(maxConcurrentStreams);
     if (this.isReady || this.isClosed) return;
     this.isReady = true;
-    const waiting = [...this.passengers];
+    const waiting = [...this.requests];
     const surplus = waiting.splice(this.streamLimit);
-    for (const passenger of surplus) {
-      this.passengers.delete(passenger);
-      this.pool.place(passenger);
+    for (const request of surplus) {
+      this.requests.delete(request);
+      this.pool.place(request);
     }
-    for (const passenger of waiting) {
-      if (this.passengers.has(passenger)) passenger.open(this.connection!, false);
+    for (const request of waiting) {
+      if (this.requests.has(request)) request.open(this.connection!, false);
     }
   }
 
@@ -150,7 +150,7 @@ export class Session {
   /** Requests that have a stream learn of the loss from it, after whatever it still holds. */
   private onLost(reason: Refusal, detail?: string): void {
     this.close();
-    if (!this.isReady) for (const passenger of [...this.passengers]) passenger.fail(reason, { detail });
+    if (!this.isReady) for (const request of [...this.requests]) request.fail(reason, { detail });
   }
 
   private close(): void {

@@ -54,8 +54,7 @@ function requestsInProgress({ executor, streams, upstreams }: Second): number {
   return executor.demand + streams + sum(Object.values(upstreams), ({ queued }) => queued);
 }
 
-// A connector admits nobody, on an operator's order.
-
+/** A connector admits nobody, since an operator has paused it. */
 export function paused(facts: Facts): Finding[] {
   return [...facts.paused].map((name) => ({
     verdict: 'paused',

@@ -67,11 +67,12 @@ function sizeOf(claims: Claim[]): number {
   return sum(claims, ({ size }) => size);
 }
 
-// How many files the process may open.
-
 let known = Infinity;
 
-/** Infinity where there is no /proc. Read anew each time, as `prlimit` can change it from outside. */
+/**
+ * How many files the process may open.
+ * Infinity where there is no /proc. Read anew each time, as `prlimit` can change it from outside.
+ */
 export function descriptorLimit(): number {
   try {
     const soft = /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1];

@@ -36,8 +36,7 @@ function describe(bottleneck: Bottleneck): Finding {
   };
 }
 
-// Requests queue behind others that do not end. With no latency to go by, Little's law gives no size.
-
+/** Requests queue behind others that do not end. With no latency to go by, Little's law gives no size. */
 export function stalled(facts: Facts): Finding[] {
   return bottlenecksOf(facts)
     .filter(({ servedPerSecond }) => servedPerSecond === 0)

@@ -1,4 +1,4 @@
-// Lays out a gateway's status for reading.
+// Lays out a gateway's status and advice for reading.
 
 import type { LimitsView, OverridesView } from '../../../control-plane/sources/overrides/limits.ts';
 import type { Status } from '../../../control-plane/status.ts';
@@ -113,8 +113,6 @@ function use(used: number, limit: number): string {
 function sum(counts: Record<string, number>): number {
   return Object.values(counts).reduce((total, count) => total + count, 0);
 }
-
-// Lays out a gateway's advice for reading.
 
 const WIDTH = 96;
 const LINE = new RegExp(`\\S.{0,${WIDTH - 1}}(?= |$)|\\S+`, 'g');

@@ -37,8 +37,7 @@ function spell(character: string): string {
   return character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-// How `tune` and `reload` report what they changed.
-
+/** How `tune` and `reload` report what they changed. */
 export function showChange({ key, before, after }: Change): string {
   return `${key}: ${showValue(key, before)} -> ${showValue(key, after)}`;
 }

@@ -33,14 +33,14 @@ export function useFeed(): Feed & { refresh(): Promise<Feed> } {
   const latest = useRef({ feed, asked: 0, shown: 0 }).current;
 
   async function refresh(): Promise<Feed> {
-    const turn = ++latest.asked;
+    const sequence = ++latest.asked;
     const next = await takeSnapshot(latest.feed.snapshot).then(
       (snapshot): Feed => ({ snapshot }),
       (failure: ApiError): Feed => ({ snapshot: latest.feed.snapshot, failure }),
     );
     // A poll from before a change may be answered after the refresh that followed it.
-    if (turn > latest.shown) {
-      latest.shown = turn;
+    if (sequence > latest.shown) {
+      latest.shown = sequence;
       latest.feed = next;
       setFeed(next);
     }

@@ -9,7 +9,7 @@ import { patchOf, type Setting, settingsOf } from './settings.ts';
 
 export const REACH: Record<Scope, string> = { fleet: 'all replicas', local: 'this replica only' };
 
-interface Surroundings {
+interface Page {
   snapshot: Snapshot;
   scope: Scope;
   isConnected: boolean;
@@ -17,7 +17,7 @@ interface Surroundings {
   announce(message: Message): void;
 }
 
-interface Terms {
+interface TuneOptions {
   scope?: Scope;
   ttl?: string;
   /** The version of the limits that the operator decided on. */
@@ -30,9 +30,9 @@ export class Tuner {
   readonly settings: Map<string, Setting>;
   /** Nothing can be changed at present. */
   readonly isLocked: boolean;
-  private readonly page: Surroundings;
+  private readonly page: Page;
 
-  constructor(page: Surroundings) {
+  constructor(page: Page) {
     this.page = page;
     this.snapshot = page.snapshot;
     this.scope = page.scope;
@@ -41,8 +41,8 @@ export class Tuner {
   }
 
   /** Rejects with an ApiError, for a form to show beside its field. */
-  async tune(values: Record<string, unknown>, terms: Terms = {}): Promise<void> {
-    const { scope = this.scope, ttl, tag = this.snapshot.limitsTag } = terms;
+  async tune(values: Record<string, unknown>, options: TuneOptions = {}): Promise<void> {
+    const { scope = this.scope, ttl, tag = this.snapshot.limitsTag } = options;
     const { body } = await call<Tuned>(
       'PATCH',
       `limits?${new URLSearchParams({ scope, ...(ttl && { ttl }) })}`,
@@ -56,8 +56,8 @@ export class Tuner {
     this.page.announce({ text: `${outcome} (${REACH[scope]}${ttl ? `, for ${ttl}` : ''})` });
   }
 
-  tuneAtOnce(values: Record<string, unknown>, terms?: Terms): Promise<void> {
-    return this.tune(values, terms).catch((error) => this.complain(error));
+  tuneAtOnce(values: Record<string, unknown>, options?: TuneOptions): Promise<void> {
+    return this.tune(values, options).catch((error) => this.complain(error));
   }
 
   async switchConnector(name: string, verb: 'pause' | 'resume'): Promise<void> {

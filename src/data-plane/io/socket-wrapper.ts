@@ -1,32 +1,32 @@
-// A connection as the HTTP/1 code sees it, plain or encrypted. Small writes are joined and sent at the end of
-// the turn, and back-pressure is reported one way for both those and large ones.
+// A connection as the HTTP/1 code sees it, plain or encrypted, like Tomcat's SocketWrapper. Small writes are joined
+// and sent at the end of the event loop's turn, and back-pressure is reported one way for small and large ones.
 //
-// Invariant: once both sides have ended, or either has failed, the wire destroys itself.
+// Invariant: once both sides have ended, or either has failed, the wrapper destroys itself.
 
 import type { Chunk } from '../../protocols/message/message.ts';
 import type { Reader } from './reads.ts';
 
-export interface WireListener extends Reader {
+export interface SocketListener extends Reader {
   /** The peer will send no more. */
   onFin(): void;
   /** Everything written has left, after `write` returned false. */
   onDrain(): void;
-  /** Comes once for every wire, and never during a call to it. */
+  /** Comes once for every wrapper, and never during a call to it. */
   onClose(): void;
 }
 
 const MAX_JOINED = 16 * 1024;
 
-export abstract class Wire {
+export abstract class SocketWrapper {
   /** When the peer stopped taking bytes, or 0 while it keeps up. */
   congestedSince = 0;
   /** Rises whenever bytes are handed to the connection. */
   sends = 0;
 
-  readonly listener: WireListener;
+  readonly listener: SocketListener;
   private joined = '';
 
-  constructor(listener: WireListener) {
+  constructor(listener: SocketListener) {
     this.listener = listener;
   }
 
@@ -44,7 +44,7 @@ export abstract class Wire {
 
   abstract remoteAddress(): string | undefined;
   abstract pause(): void;
-  /** A new wire reads nothing until this is called. */
+  /** A new wrapper reads nothing until this is called. */
   abstract resume(): void;
   abstract destroy(): void;
   abstract reset(): void;

@@ -7,19 +7,19 @@ import { isTls } from '../../core/tls.ts';
 import { wasReset } from './descriptor.ts';
 import { descriptorOf, resetSocket, tryReadInto } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
+import { type SocketListener, SocketWrapper } from './socket-wrapper.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
-import { Wire, type WireListener } from './wire.ts';
 
 /** More than one read brings, so that a single large chunk pauses nobody. */
 const MAX_UNFINISHED = 192 * 1024;
 
-export class SocketWire extends Wire implements TurnTask {
+export class StreamWrapper extends SocketWrapper implements TurnTask {
   private readonly socket: Socket;
   private progressAt = 0;
   /** Node's buffer for encrypted output grows to fit a write, and stays that large. */
   private largestWrite = 0;
 
-  constructor(socket: Socket, listener: WireListener) {
+  constructor(socket: Socket, listener: SocketListener) {
     super(listener);
     this.socket = socket;
     if (!tryReadInto(socket, readBuffer, (length) => takeRead(listener, length)))

@@ -1,4 +1,4 @@
-// `weir reload`, `weir pause` and `weir resume`: orders to a running gateway.
+// `weir reload`, `weir pause` and `weir resume`, which operate on a running gateway.
 
 import type { Command } from 'commander';
 import type { Reloaded } from '../../control-plane/sources/file/file-source.ts';
@@ -40,8 +40,6 @@ async function perform(action: Action, names: string[], command: Command): Promi
     print([`Connector ${name} is ${action === 'pause' ? 'paused' : 'open'}.`]);
   }
 }
-
-// `weir reload`: has a running gateway read its configuration file again.
 
 export function addReloadCommand(program: Command): void {
   const command = program

@@ -6,16 +6,16 @@ import { writeNow } from './descriptor.ts';
 import { type OwnedHandle, type Sender, sendAtTurnEnd, sendBytes, sendText } from './outbox.ts';
 import { type HandleRequest, type StreamBinding, streamBinding, type TcpHandle } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
+import { type SocketListener, SocketWrapper } from './socket-wrapper.ts';
 import { atTurnEnd } from './turn.ts';
-import { Wire, type WireListener } from './wire.ts';
 
 /** libuv's UV_EOF, the same on every system. */
 const END_OF_FILE = -4095;
 
 const { ShutdownWrap, streamBaseState, kReadBytesOrError } = (streamBinding ?? {}) as StreamBinding;
 
-export class TcpWire extends Wire implements Sender {
-  readonly handle: OwnedHandle<TcpWire>;
+export class HandleWrapper extends SocketWrapper implements Sender {
+  readonly handle: OwnedHandle<HandleWrapper>;
   isPaused = true;
   isDestroyed = false;
 
@@ -27,20 +27,20 @@ export class TcpWire extends Wire implements Sender {
   private awaitsFin = true;
   private survivesWriteErrors = false;
 
-  constructor(handle: TcpHandle, listener: WireListener) {
+  constructor(handle: TcpHandle, listener: SocketListener) {
     super(listener);
-    this.handle = handle as OwnedHandle<TcpWire>;
+    this.handle = handle as OwnedHandle<HandleWrapper>;
     this.fd = handle.fd;
-    this.handle.wire = this;
-    handle.onread = TcpWire.onRead;
+    this.handle.wrapper = this;
+    handle.onread = HandleWrapper.onRead;
     handle.useUserBuffer(readBuffer);
   }
 
   /** Called on the handle. One function for all of them keeps the code that runs after a system call small. */
-  private static readonly onRead = function (this: OwnedHandle<TcpWire>): void {
+  private static readonly onRead = function (this: OwnedHandle<HandleWrapper>): void {
     const result = streamBaseState[kReadBytesOrError]!;
-    if (result > 0) takeRead(this.wire.listener, result);
-    else if (result < 0) this.wire.onReadsOver(result);
+    if (result > 0) takeRead(this.wrapper.listener, result);
+    else if (result < 0) this.wrapper.onReadsOver(result);
   };
 
   get isEncrypted(): boolean {
