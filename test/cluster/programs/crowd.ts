@@ -2,8 +2,8 @@
 
 import { lookup } from 'node:dns/promises';
 import { createServer } from 'node:http';
-import { Crowd, type Target } from '../../limits/crowd.ts';
-import { formRequest, HEAVY, MORE_HEAD, SMALL_UNFINISHED } from '../../limits/heavy.ts';
+import { Crowd, type Target } from '../../data-plane/limits/crowd.ts';
+import { formRequest, HEAVY, MORE_HEAD, SMALL_UNFINISHED } from '../../data-plane/limits/heavy.ts';
 
 const KINDS = {
   ...HEAVY,

@@ -1,6 +1,6 @@
 // A service that keeps requests open.
 
-import { createHolder } from '../../limits/heavy.ts';
+import { createHolder } from '../../data-plane/limits/heavy.ts';
 
 createHolder().listen({ port: 3000, backlog: 4096 });
 
