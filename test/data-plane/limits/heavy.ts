@@ -14,6 +14,11 @@ const post = (path: string, length: number, fields = LARGE_FIELD) =>
 const bytes = (text: string) => Buffer.from(text, 'latin1');
 
 export const smallRequest = (path: string) => bytes(`${start(`GET ${path}`)}\r\n`);
+/** With 4 KB of cookies and a body of 16 KB. */
+export const formRequest = (path: string) =>
+  bytes(post(path, 16 * KB, `Cookie: ${'c'.repeat(4 * KB)}\r\n`) + BODY.slice(0, 16 * KB));
+/** Takes an unfinished head close to `maxHeaderSize`. */
+export const MORE_HEAD = bytes(LARGE_FIELD);
 export const SMALL_UNFINISHED = bytes(start('GET /ok'));
 
 export const HEAVY = {
