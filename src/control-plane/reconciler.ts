@@ -42,13 +42,16 @@ export class Reconciler {
     this.loaded.catch(() => {}); // openConnectors reports it
   }
 
-  /** Resolves once the offer is live in every poller. `beforeCommit` is the last step that may refuse it. */
+  /**
+   * Resolves once the offer is live in every poller. Only with a cause are its changes listed and audited.
+   * `beforeCommit` is the last step that may refuse it.
+   */
   async apply(offer: Offer, cause?: Cause, beforeCommit?: () => Promise<void>): Promise<Change[]> {
     const { log, model, memory, certificates, pollers, listeners, audit, lifecycle } = this.parts;
     await this.loaded;
     lifecycle.refuseWhileDraining();
     const plan = model.plan(offer);
-    const { updates, changes } = plan;
+    const { updates } = plan;
 
     const useCertificates = certificates.prepare(updates);
     const routes = routeDeltaOf(updates, memory);
@@ -59,14 +62,16 @@ export class Reconciler {
       lifecycle.refuseWhileDraining();
       await beforeCommit?.();
     } catch (error) {
-      pollers.discard();
       memory.dropUnused(updates);
+      // Waited for, since the next offer may want the ports that this one opened.
+      await pollers.eachPromptly((poller) => poller.discard());
       throw error;
     }
 
     for (const [key, reason] of plan.dormant) {
       if (!model.dormant.has(key)) log.warn({ key, reason }, 'an override is dormant');
     }
+    const changes = cause ? model.changesOf(plan) : [];
     model.commit(plan);
     useCertificates();
     useListeners();

@@ -55,7 +55,8 @@ const commands: PollerCommands = {
   oldestRequests: (limit) => oldestRequests(connectors.exchanges(), limit),
 
   closeAfterResponses: () => connectors.closeAfterResponses(),
-  closeListeners: () => connectors.closeListeners(),
+  // After any port that is being opened.
+  closeListeners: () => inOrder(() => connectors.closeListeners()),
   drainRequests: (idleGrace) => drain.drainRequests(idleGrace),
   drainStreams: (timeLeft) => drain.drainStreams(timeLeft),
   cutRemaining: () => drain.cutRemaining(),

@@ -33,8 +33,6 @@ export interface Plan {
   offer: Offer;
   /** Of the resources in effect. */
   updates: Update[];
-  /** The same key by key, without secrets. */
-  changes: Change[];
   dormant: Map<string, string>;
   changesLimits: boolean;
 }
@@ -84,8 +82,6 @@ export class Model {
       if (!isDeepStrictEqual(before, after)) updates.push(updateOf(id, before, after));
     }
 
-    const changes = updates.flatMap((update) => this.changesOf(update, offer));
-    changes.push(...this.changesOfDormant({ overrides, local }, changes));
     const changesLimits =
       overridden.length > 0 ||
       !isDeepStrictEqual(dormant, this.dormant) ||
@@ -97,10 +93,29 @@ export class Model {
     return {
       offer,
       updates,
-      changes,
       dormant: new Map(inStoredOrder.map((key) => [key, dormant.get(key)!])),
       changesLimits,
     };
+  }
+
+  /** A plan key by key, without secrets. It must not have been committed yet. */
+  changesOf({ offer, updates }: Plan): Change[] {
+    const changes = updates.flatMap(({ id, before, after }) => {
+      const [old, next] = [treeOf(id, before), treeOf(id, after)];
+      return changesBetween(old, next, [
+        withoutSecrets(old, this.fromEnvironment),
+        withoutSecrets(next, offer.fromEnvironment ?? this.fromEnvironment),
+      ]);
+    });
+    // A dormant override has no effective value, so dropping it would otherwise be listed nowhere.
+    const dormantIn = ({ overrides = this.overrides, local = this.local }: Offer): Tree =>
+      Object.fromEntries(
+        [...currentValues(overrides), ...currentValues(local)].filter(([key]) => this.dormant.has(key)),
+      );
+    const listed = new Set(changes.map(({ key }) => key));
+    return changes.concat(
+      changesBetween(dormantIn({}), dormantIn(offer)).filter(({ key }) => !listed.has(key)),
+    );
   }
 
   /** No other plan may have been committed since this one was made. */
@@ -127,27 +142,6 @@ export class Model {
   /** The configuration in effect, without secrets. */
   shown(): Tree {
     return withoutSecrets(this.config, this.fromEnvironment);
-  }
-
-  private changesOf(
-    { id, before, after }: Update,
-    { fromEnvironment = this.fromEnvironment }: Offer,
-  ): Change[] {
-    const [old, next] = [treeOf(id, before), treeOf(id, after)];
-    return changesBetween(old, next, [
-      withoutSecrets(old, this.fromEnvironment),
-      withoutSecrets(next, fromEnvironment),
-    ]);
-  }
-
-  /** A dormant override has no effective value, so dropping it would otherwise be listed nowhere. */
-  private changesOfDormant(next: Record<Layer, Overrides>, listed: Change[]): Change[] {
-    const [before, after] = [this, next].map(({ overrides, local }) =>
-      Object.fromEntries(
-        [...currentValues(overrides), ...currentValues(local)].filter(([key]) => this.dormant.has(key)),
-      ),
-    );
-    return changesBetween(before!, after!).filter(({ key }) => !listed.some((change) => change.key === key));
   }
 }
 

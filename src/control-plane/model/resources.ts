@@ -34,10 +34,10 @@ export function updateOf(id: ResourceId, before: unknown, after: unknown): Updat
   return { id, kind, name, before, after } as Update;
 }
 
-/** The resource that a dotted key lies in. */
+/** The resource that a dotted key lies in. A stored key such as `routes` must not pass for one. */
 export function idOf(key: string): ResourceId {
-  const path = key.split('.');
-  return path.slice(0, isNamed(path[0]!) ? 2 : 1).join('.');
+  const [kind = '', name = ''] = key.split('.');
+  return isNamed(kind) ? `${kind}.${name}` : kind;
 }
 
 export function resourcesOf(config: Config): Map<ResourceId, unknown> {

@@ -81,6 +81,11 @@ export class Pollers {
     return (await Promise.all(answers)).flat(1) as Result[];
   }
 
+  /** For a step that involves no waiting. False if a poller has not answered in time. */
+  eachPromptly(command: Command<unknown>): Promise<boolean> {
+    return finishesWithin(PROMPTLY, this.each(command));
+  }
+
   /**
    * Rejects unless every poller has built the routes. If they start users' code, a crash on the way counts as their
    * failure, and they are tried even while no poller serves.
@@ -92,10 +97,6 @@ export class Pollers {
       throw new ControlError(504, 'a poller is stuck, and did not load the routes');
     const failure = (await preparing).find(Boolean);
     if (failure !== undefined) throw new ControlError(400, failure);
-  }
-
-  discard(): void {
-    this.each((poller) => poller.discard()).catch(() => {}); // only an exit could fail it
   }
 
   /** Never rejects: a poller that cannot follow is replaced. One that is catching up is told too, but not waited for. */
@@ -112,10 +113,7 @@ export class Pollers {
   /** Oldest first. A stuck poller's requests are left out, so that the others' can still be seen. */
   async requestsInProgress(limit: number): Promise<RequestInProgress[]> {
     const requests: RequestInProgress[] = [];
-    await finishesWithin(
-      PROMPTLY,
-      this.each(async (poller) => requests.push(...(await poller.oldestRequests(limit)))),
-    );
+    await this.eachPromptly(async (poller) => requests.push(...(await poller.oldestRequests(limit))));
     return requests.toSorted((one, other) => other.ageMs - one.ageMs).slice(0, limit);
   }
 

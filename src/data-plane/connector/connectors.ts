@@ -24,6 +24,7 @@ export class Connectors {
   private readonly log: Logger;
   private shutdown!: Config['shutdown'];
   private isStopping = false;
+  private isClosed = false;
 
   constructor(pollers: number, limiters: Limiters, dispatcher: Dispatcher, log: Logger) {
     this.budget = new MemoryBudget(pollers, this.all, log);
@@ -41,9 +42,9 @@ export class Connectors {
     for (const connector of this.all) connector.sweep(time);
   }
 
-  /** Resolves to the bound port. */
+  /** Resolves to the bound port. A change that comes during a drain opens none. */
   async listen(binding: Binding): Promise<number> {
-    if (this.listeners.has(addressOf(binding))) return binding.port;
+    if (this.isClosed || this.listeners.has(addressOf(binding))) return binding.port;
     const listener = new Listener(this.log);
     const port = await listener.listen(binding);
     this.listeners.set(addressOf({ ...binding, port }), listener);
@@ -86,6 +87,7 @@ export class Connectors {
   }
 
   closeListeners(): Promise<void> {
+    this.isClosed = true;
     return this.close([...this.listeners]);
   }
 
