@@ -3,8 +3,7 @@
 import type { Logger } from 'pino';
 import type { Config } from '../core/config/schema.ts';
 import { createLogger } from '../core/log/logger.ts';
-import type { BoundAddress } from './addresses.ts';
-import { boundAddress } from './addresses.ts';
+import { type BoundAddress, boundAddress } from './addresses.ts';
 import { Audit } from './audit.ts';
 import { Discovery } from './discovery/discovery.ts';
 import { ControlError } from './errors.ts';
@@ -54,18 +53,7 @@ export class ControlPlane {
     this.discovery = new Discovery(this.log, this.certificates, (upstream, endpoints) =>
       this.reconciler.setEndpoints(upstream, endpoints),
     );
-    this.pollers = new Pollers(count, {
-      log: this.log,
-      events: {
-        writeLog: (text) => this.logOutput.writeBatch(text),
-        reportTrouble: (upstream, key, trouble) =>
-          this.discovery.upstreams.get(upstream)?.onTrouble(key, trouble),
-      },
-      dataFor: (poller) => this.memory.dataFor(poller),
-      snapshot: () => this.reconciler.snapshot(),
-      bindings: () => this.listeners.bindings,
-      onCrash: (poller, error) => this.lifecycle.onCrash(poller, error),
-    });
+    this.pollers = new Pollers(count, this);
     this.listeners = new Listeners(this.pollers);
     this.lifecycle = new Lifecycle(this);
     this.lifecycle.closeLast(() => this.discovery.stop());
@@ -78,7 +66,7 @@ export class ControlPlane {
   /** Those of the connectors that listen. */
   get addresses(): Record<string, BoundAddress> {
     const addresses = Object.entries(this.config.connectors).flatMap(([name, { host, tls }]) => {
-      const port = this.listeners.bindingOf(name)?.port;
+      const port = this.listeners.bindings.get(name)?.port;
       return port === undefined ? [] : [[name, boundAddress({ host, port }, tls ? 'https' : 'http')]];
     });
     return Object.fromEntries(addresses);

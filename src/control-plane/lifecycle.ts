@@ -5,7 +5,6 @@ import { finishesWithin, now } from '../core/clock.ts';
 import type { Config } from '../core/config/schema.ts';
 import type { ControlPlane } from './control-plane.ts';
 import { ControlError, StartError } from './errors.ts';
-import { PROMPTLY } from './pollers/pollers.ts';
 import { unbound } from './pollers/shared-memory.ts';
 
 const CLOSE_TIMEOUT = 3000;
@@ -32,7 +31,6 @@ export class Lifecycle {
 
   private readonly parts: Parts;
   private readonly closers: (() => unknown)[] = [];
-  private isStopping = false;
   private requestStop: (options: StopOptions) => void = () => {};
   /** What ended a poller that was not replaced. */
   private failure: Error | undefined = undefined;
@@ -81,7 +79,7 @@ export class Lifecycle {
 
   /** True if the poller is to be replaced. */
   onCrash(poller: number, error: Error): boolean {
-    const isReplaced = this.state === 'running' && !this.isStopping;
+    const isReplaced = this.state === 'running' && !this.parts.pollers.isClosing;
     this.parts.log.error({ err: error, poller }, 'a poller crashed');
     this.parts.memory.releaseAllOf(poller);
     if (!isReplaced) this.failure = error;
@@ -96,15 +94,12 @@ export class Lifecycle {
   private async shutDown({ skipDelay }: StopOptions): Promise<StopResult> {
     const { log, logOutput, memory, pollers } = this.parts;
     const wasRunning = this.state === 'running';
-    this.isStopping = true;
+    pollers.stopReplacing();
     const complete = wasRunning && (await this.finishTraffic(skipDelay)) && !this.failure;
 
     const closing = pollers.each((poller) => poller.closeModules());
     if (!(await finishesWithin(CLOSE_TIMEOUT, closing))) log.warn('a module did not close in time');
-    await finishesWithin(
-      PROMPTLY,
-      pollers.each((poller) => poller.stop()),
-    );
+    await pollers.eachPromptly((poller) => poller.stop());
     await pollers.terminate();
     memory.shut();
 
@@ -118,12 +113,8 @@ export class Lifecycle {
   private async finishTraffic(skipDelay: boolean = false): Promise<boolean> {
     const { log, config, memory, pollers } = this.parts;
     const delay = skipDelay ? 0 : config.shutdown.delay;
-    pollers.stopReplacing();
     // Before the state changes, so that whoever sees /readyz fail also sees connections close.
-    await finishesWithin(
-      PROMPTLY,
-      pollers.each((poller) => poller.closeAfterResponses()),
-    );
+    await pollers.eachPromptly((poller) => poller.closeAfterResponses());
     this.state = 'stopping';
     log.info({ delayMs: delay }, 'stopping');
     await sleep(delay);
@@ -149,11 +140,10 @@ export class Lifecycle {
     const { log, memory, pollers } = this.parts;
     memory.shut();
     let lost = 0;
-    const cutting = pollers.each(async (poller) => {
+    const allAnswered = await pollers.eachPromptly(async (poller) => {
       const count = await poller.cutRemaining();
       lost += count;
     });
-    const allAnswered = await finishesWithin(PROMPTLY, cutting);
     if (lost > 0) log.warn({ requests: lost }, 'shutdown.timeout passed with requests unfinished');
     if (!allAnswered) log.error('a poller did not answer during shutdown');
     return allAnswered && lost === 0;

@@ -3,38 +3,30 @@
 
 import { finishesWithin } from '../core/clock.ts';
 import type { Endpoint } from '../core/endpoint.ts';
-import type { RouteDelta } from '../core/messages.ts';
+import type { Delta, RouteDelta } from '../core/messages.ts';
 import type { Cause } from './audit.ts';
 import type { ControlPlane } from './control-plane.ts';
-import type { ControlError } from './errors.ts';
-import { StartError, UnconfirmedError } from './errors.ts';
+import { type ControlError, StartError, UnconfirmedError } from './errors.ts';
 import type { Change } from './model/changes.ts';
 import type { Offer } from './model/model.ts';
-import type { ResourceId, Update } from './model/resources.ts';
-import { creationOf, resourceAt, updateOf } from './model/resources.ts';
+import { creationOf, type ResourceId, type Update } from './model/resources.ts';
 import { deltaOf, routeDeltaOf } from './pollers/deltas.ts';
-import type { Snapshot } from './pollers/pollers.ts';
 import { newUses, TrialImports } from './pollers/trial-imports.ts';
 import { SerialQueue } from './serial-queue.ts';
 
 /** How long a change waits for the pollers to confirm it. */
 const POLLER_TIMEOUT = 5000;
 
-type Parts = Pick<
-  ControlPlane,
-  'log' | 'model' | 'memory' | 'certificates' | 'discovery' | 'pollers' | 'listeners' | 'audit' | 'lifecycle'
->;
-
 export class Reconciler {
   /** A source makes its offer and applies it in here, so that no other change comes between the two. */
   readonly queue: SerialQueue = new SerialQueue();
 
-  private readonly parts: Parts;
+  private readonly parts: ControlPlane;
   private readonly trials: TrialImports;
   private readonly loaded: Promise<void>;
 
   /** Starts on the resources that the model begins with. */
-  constructor(parts: Parts) {
+  constructor(parts: ControlPlane) {
     this.parts = parts;
     this.trials = new TrialImports(parts.pollers.threads.length);
     parts.lifecycle.closeLast(() => this.trials.stop());
@@ -47,7 +39,7 @@ export class Reconciler {
    * `beforeCommit` is the last step that may refuse it.
    */
   async apply(offer: Offer, cause?: Cause, beforeCommit?: () => Promise<void>): Promise<Change[]> {
-    const { log, model, memory, certificates, pollers, listeners, audit, lifecycle } = this.parts;
+    const { log, model, memory, certificates, discovery, pollers, listeners, audit, lifecycle } = this.parts;
     await this.loaded;
     lifecycle.refuseWhileDraining();
     const plan = model.plan(offer);
@@ -57,7 +49,10 @@ export class Reconciler {
     const routes = routeDeltaOf(updates, memory);
     let useListeners: () => void;
     try {
-      if (routes) await this.prepareRoutes(routes, updates);
+      const uses = newUses(updates);
+      await this.trials.run(uses);
+      if (routes) await pollers.prepare(routes, uses.length > 0);
+      await this.trials.remember(uses);
       useListeners = await listeners.prepare(updates);
       lifecycle.refuseWhileDraining();
       await beforeCommit?.();
@@ -73,9 +68,12 @@ export class Reconciler {
     }
     const changes = cause ? model.changesOf(plan) : [];
     model.commit(plan);
+    log.level = model.config.log.level;
     useCertificates();
     useListeners();
-    const committing = this.commit(updates, routes);
+    memory.apply(updates);
+    discovery.apply(updates);
+    const committing = pollers.commit(deltaOf(updates, this.parts), routes);
     if (cause) audit.record(cause, changes);
 
     if (await finishesWithin(POLLER_TIMEOUT, committing)) return changes;
@@ -104,12 +102,11 @@ export class Reconciler {
   }
 
   renewCertificates(ids: ResourceId[]): void {
-    const updates = ids.map((id) => updateOf(id, undefined, resourceAt(this.parts.model.config, id)));
-    void this.parts.pollers.commit(deltaOf(updates, this.parts));
+    void this.parts.pollers.commit(deltaOf(creationOf(this.parts.model.config, ids), this.parts));
   }
 
   /** All that is live, for a poller that has just started. */
-  snapshot(): Snapshot {
+  snapshot(): { delta: Delta; routes: RouteDelta | undefined } {
     const updates = creationOf(this.parts.model.config);
     return { delta: deltaOf(updates, this.parts), routes: routeDeltaOf(updates, this.parts.memory) };
   }
@@ -127,20 +124,5 @@ export class Reconciler {
     }
     await pollers.commit(deltaOf(updates, this.parts), routes);
     await this.trials.remember(uses);
-  }
-
-  private async prepareRoutes(routes: RouteDelta, updates: Update[]): Promise<void> {
-    const uses = newUses(updates);
-    await this.trials.run(uses);
-    await this.parts.pollers.prepare(routes, uses.length > 0);
-    await this.trials.remember(uses);
-  }
-
-  private commit(updates: Update[], routes: RouteDelta | undefined): Promise<void> {
-    const { log, model, memory, discovery, pollers } = this.parts;
-    log.level = model.config.log.level;
-    memory.apply(updates);
-    discovery.apply(updates);
-    return pollers.commit(deltaOf(updates, this.parts), routes);
   }
 }

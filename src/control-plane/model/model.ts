@@ -5,13 +5,20 @@ import { isDeepStrictEqual } from 'node:util';
 import type { KeyPath } from '../../core/config/config-error.ts';
 import type { Tree } from '../../core/config/key-paths.ts';
 import type { Config } from '../../core/config/schema.ts';
-import type { Change } from './changes.ts';
-import { changesBetween, withoutSecrets } from './changes.ts';
+import { type Change, changesBetween, withoutSecrets } from './changes.ts';
 import { byResource, overlay } from './overlay.ts';
-import type { Overrides } from './overrides.ts';
-import { currentValues } from './overrides.ts';
-import type { ResourceId, Resources, Update } from './resources.ts';
-import { copyOf, idOf, put, resourceAt, treeOf, updateOf } from './resources.ts';
+import { currentValues, type Overrides } from './overrides.ts';
+import {
+  copyOf,
+  idOf,
+  put,
+  type ResourceId,
+  type Resources,
+  resourceAt,
+  treeOf,
+  type Update,
+  updateOf,
+} from './resources.ts';
 import { tunablesOf } from './tunable.ts';
 
 /** What a source brings. Whatever it leaves out stays as it is. */

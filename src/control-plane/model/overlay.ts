@@ -2,11 +2,9 @@
 
 import { z } from 'zod';
 import { ConfigError, isWithin } from '../../core/config/config-error.ts';
-import type { Leaf, Path, Tree } from '../../core/config/key-paths.ts';
-import { valueAt, withLeaves } from '../../core/config/key-paths.ts';
+import { type Leaf, type Path, type Tree, valueAt, withLeaves } from '../../core/config/key-paths.ts';
 import { inspectResource, schemaAt, sectionOf } from '../../core/config/parse.ts';
-import type { ResourceId } from './resources.ts';
-import { idOf, treeOf } from './resources.ts';
+import { idOf, type ResourceId, treeOf } from './resources.ts';
 import { isTunable } from './tunable.ts';
 
 /** By dotted key. */

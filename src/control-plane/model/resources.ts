@@ -1,8 +1,7 @@
 // A configuration as resources: each connector, upstream, route and valve is one, and so is each other section.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Tree } from '../../core/config/key-paths.ts';
-import { mapValues, valueAt, withLeaves } from '../../core/config/key-paths.ts';
+import { mapValues, type Tree, valueAt, withLeaves } from '../../core/config/key-paths.ts';
 import type { Config } from '../../core/config/schema.ts';
 
 const NAMED_KINDS = ['connectors', 'upstreams', 'routes', 'valves'] as const;
@@ -10,9 +9,7 @@ type NamedKind = (typeof NAMED_KINDS)[number];
 
 /** Its dotted key, such as `routes.shop` or `executor`. */
 export type ResourceId = string;
-export type ResourceOf<Kind extends keyof Config> = Kind extends NamedKind
-  ? Config[Kind][string]
-  : Config[Kind];
+type ResourceOf<Kind extends keyof Config> = Kind extends NamedKind ? Config[Kind][string] : Config[Kind];
 
 /** What a source declares. Undefined withdraws a resource. A value is never changed once it is in here. */
 export type Resources = ReadonlyMap<ResourceId, unknown>;
@@ -40,7 +37,8 @@ export function idOf(key: string): ResourceId {
   return isNamed(kind) ? `${kind}.${name}` : kind;
 }
 
-export function resourcesOf(config: Config): Map<ResourceId, unknown> {
+export function resourcesOf(config: Config, only?: readonly ResourceId[]): Map<ResourceId, unknown> {
+  if (only) return new Map(only.map((id) => [id, resourceAt(config, id)]));
   const resources = new Map<ResourceId, unknown>();
   for (const [kind, section] of Object.entries(config)) {
     if (!isNamed(kind)) resources.set(kind, section);
@@ -50,8 +48,8 @@ export function resourcesOf(config: Config): Map<ResourceId, unknown> {
 }
 
 /** The updates that lead from nothing to `config`. */
-export function creationOf(config: Config): Update[] {
-  return [...resourcesOf(config)].map(([id, resource]) => updateOf(id, undefined, resource));
+export function creationOf(config: Config, only?: readonly ResourceId[]): Update[] {
+  return [...resourcesOf(config, only)].map(([id, resource]) => updateOf(id, undefined, resource));
 }
 
 /** What a source has to offer to get from one whole set of resources to another. */

@@ -1,12 +1,10 @@
 // Which keys can be overridden. It is read off the schema, so a new limit needs no code here.
 
 import { z } from 'zod';
-import type { Path, Tree } from '../../core/config/key-paths.ts';
-import { isMap, leavesOf, withLeaves } from '../../core/config/key-paths.ts';
+import { isMap, leavesOf, type Path, type Tree, withLeaves } from '../../core/config/key-paths.ts';
 import { formsOf, schemaAt, sectionOf } from '../../core/config/parse.ts';
 import type { Config } from '../../core/config/schema.ts';
-import type { ResourceId } from './resources.ts';
-import { resourceAt, resourcesOf } from './resources.ts';
+import { type ResourceId, resourcesOf } from './resources.ts';
 
 /** Here switches and choices are tunable too. */
 const WHOLLY_TUNABLE = ['executor', 'log'];
@@ -42,8 +40,7 @@ export function tunablesOf(id: ResourceId, resource: unknown): Tree | undefined 
 /** The tunable part of a configuration, or of some of its resources. */
 export function limitsIn(config: Config, only?: readonly ResourceId[]): Tree {
   const limits: Record<string, Tree> = {};
-  for (const [id, resource] of only?.map((one) => [one, resourceAt(config, one)] as const) ??
-    resourcesOf(config)) {
+  for (const [id, resource] of resourcesOf(config, only)) {
     const part = tunablesOf(id, resource);
     if (!part) continue;
     const [kind, name] = id.split('.') as [string, string?];

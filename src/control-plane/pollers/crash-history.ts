@@ -15,18 +15,13 @@ export class CrashHistory {
     return this.recent().length >= LOOP;
   }
 
-  /** Returns how long to wait. A lone crash is mended at once. */
-  record(): number {
-    const earlier = this.recent();
+  /** Returns how long to wait. A lone crash is mended at once, and so is one whose cause went with a failed reload. */
+  record(isCauseGone: boolean): number {
     this.total++;
+    if (isCauseGone) return 0;
+    const earlier = this.recent();
     this.times = [...earlier, now()];
     return earlier.length === 0 ? 0 : Math.min(MAX_DELAY, FIRST_DELAY * 2 ** (earlier.length - 1));
-  }
-
-  /** For a crash whose cause is gone, as the reload that brought it has failed. It is mended at once. */
-  recordHarmless(): number {
-    this.total++;
-    return 0;
   }
 
   private recent(): number[] {

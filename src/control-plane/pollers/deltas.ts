@@ -10,19 +10,11 @@ import type {
   UpstreamResource,
   ValveResource,
 } from '../../core/messages.ts';
-import type { Discovery } from '../discovery/discovery.ts';
+import type { ControlPlane } from '../control-plane.ts';
 import type { Update } from '../model/resources.ts';
-import type { Certificates } from '../sources/certificates/certificates.ts';
-import type { Listeners } from './listeners.ts';
-import type { SharedMemory } from './shared-memory.ts';
-import { memoryOf, unbound } from './shared-memory.ts';
+import { memoryOf, type SharedMemory, unbound } from './shared-memory.ts';
 
-interface Parts {
-  memory: SharedMemory;
-  certificates: Certificates;
-  discovery: Discovery;
-  listeners: Listeners;
-}
+type Parts = Pick<ControlPlane, 'memory' | 'certificates' | 'discovery' | 'listeners'>;
 
 /** The updates must be live in the main thread. */
 export function deltaOf(
@@ -42,7 +34,7 @@ export function deltaOf(
         after && {
           settings: { ...unbound(after), credentials: certificates.forConnector(after.tls) },
           semaphore: memory.connectors.get(name)!.memory,
-          binding: listeners.bindingOf(name),
+          binding: listeners.bindings.get(name),
         },
       );
     }

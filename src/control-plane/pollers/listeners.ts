@@ -2,43 +2,38 @@
 
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import type { AddressInfo } from 'node:net';
 import net from 'node:net';
-import { within } from '../../core/clock.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { now, within } from '../../core/clock.ts';
 import { hostsOverlap } from '../../core/config/cross-checks.ts';
 import type { Binding } from '../../core/messages.ts';
 import { LOAD_TIMEOUT } from '../../core/module-files.ts';
-import type { Address } from '../addresses.ts';
-import { cannotListen } from '../addresses.ts';
+import { type Address, cannotListen } from '../addresses.ts';
 import { ControlError } from '../errors.ts';
 import type { Update } from '../model/resources.ts';
 import type { Pollers } from './pollers.ts';
-import { whileClaiming } from './port-lock.ts';
 import { canSharePorts } from './sizing.ts';
+
+/** A claim takes milliseconds. After this long, it goes ahead without the lock. */
+const MAX_WAIT = 3000;
+const RETRY_INTERVAL = 10;
 
 export class Listeners {
   /** While the gateway starts, connectors get no ports. */
   isOpen = false;
+  /** By connector. */
+  readonly bindings: Map<string, Binding> = new Map();
 
   private readonly pollers: Pollers;
-  private readonly byConnector = new Map<string, Binding>();
 
   constructor(pollers: Pollers) {
     this.pollers = pollers;
   }
 
-  get bindings(): Binding[] {
-    return [...this.byConnector.values()];
-  }
-
-  bindingOf(connector: string): Binding | undefined {
-    return this.byConnector.get(connector);
-  }
-
   /** Opens the ports that connectors come or move to, and rejects if one cannot be had. The result hands them over. */
   async prepare(updates: readonly Update[]): Promise<() => void> {
     const moves = this.isOpen ? updates.filter((update) => update.kind === 'connectors').filter(isMove) : [];
-    const left = moves.flatMap(({ name }) => this.byConnector.get(name) ?? []);
+    const left = moves.flatMap(({ name }) => this.bindings.get(name) ?? []);
     const opened = new Map<string, Binding>();
     for (const { name, after } of moves) {
       if (!after) continue;
@@ -48,8 +43,8 @@ export class Listeners {
       opened.set(name, binding);
     }
     return () => {
-      for (const { name } of moves) this.byConnector.delete(name);
-      for (const [name, binding] of opened) this.byConnector.set(name, binding);
+      for (const { name } of moves) this.bindings.delete(name);
+      for (const [name, binding] of opened) this.bindings.set(name, binding);
     };
   }
 
@@ -88,14 +83,34 @@ function isMove({ before, after }: { before: Address | undefined; after: Address
  */
 async function claim(address: Address): Promise<Address> {
   // Older versions of Node can only bind by listening, which may fool a client that waits for the port to open.
-  const probe = net.BoundSocket ? new net.BoundSocket(address) : await listenOn(address);
-  const { port } = probe.address() as AddressInfo;
+  const probe = net.BoundSocket ? new net.BoundSocket(address) : net.createServer().listen(address);
+  if (probe instanceof net.Server) await once(probe, 'listening');
+  const { port } = probe.address() as net.AddressInfo;
   probe.close();
   return { ...address, port };
 }
 
-async function listenOn(address: Address): Promise<net.Server> {
-  const server = net.createServer().listen(address);
-  await once(server, 'listening');
-  return server;
+/**
+ * A shared port is free for a moment between the claim and the pollers' listening, so two gateways could both get it.
+ * One at a time claims a port, whatever its host, since one address has many spellings.
+ */
+export async function whileClaiming<Result>(port: number, claim: () => Promise<Result>): Promise<Result> {
+  if (port === 0 || process.platform !== 'linux') return claim();
+  const lock = net.createServer((socket) => socket.destroy());
+  const deadline = now() + MAX_WAIT;
+  try {
+    while ((await isHeldElsewhere(lock, port)) && now() < deadline) await sleep(RETRY_INTERVAL);
+    return await claim();
+  } finally {
+    lock.close();
+  }
+}
+
+/** Takes the lock if it can. A sandbox may forbid such sockets, which is no reason not to start. */
+function isHeldElsewhere(lock: net.Server, port: number): Promise<boolean> {
+  // An abstract name has the scope of a port, the network namespace, and goes when its process does.
+  return once(lock.listen(`\0weir:${port}`), 'listening').then(
+    () => false,
+    (error: NodeJS.ErrnoException) => error.code === 'EADDRINUSE',
+  );
 }

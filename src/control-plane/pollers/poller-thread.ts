@@ -93,8 +93,8 @@ export class PollerThread {
   }
 
   /** False if it could not, and so has been ended. */
-  listen(bindings: Binding[]): Promise<boolean> {
-    const listening = Promise.all(bindings.map((binding) => this.commands.listen(binding)));
+  listen(bindings: ReadonlyMap<string, Binding>): Promise<boolean> {
+    const listening = Promise.all([...bindings.values()].map((binding) => this.commands.listen(binding)));
     return this.mustSucceed(
       listening.then((results) => results.find((result) => 'message' in result)?.message),
     );

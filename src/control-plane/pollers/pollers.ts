@@ -1,18 +1,11 @@
 // All the pollers, addressed as one. One that crashes is replaced, and serves once it has caught up.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from 'pino';
 import { finishesWithin } from '../../core/clock.ts';
 import { allocateRows, PollerRow } from '../../core/counters.ts';
-import type {
-  Binding,
-  Delta,
-  PollerData,
-  PollerEvents,
-  RequestInProgress,
-  RouteDelta,
-} from '../../core/messages.ts';
+import type { Delta, PollerEvents, RequestInProgress, RouteDelta } from '../../core/messages.ts';
 import { LOAD_TIMEOUT } from '../../core/module-files.ts';
+import type { ControlPlane } from '../control-plane.ts';
 import { ControlError } from '../errors.ts';
 import { CrashHistory } from './crash-history.ts';
 import { PollerThread } from './poller-thread.ts';
@@ -22,30 +15,22 @@ export const PROMPTLY = 2000;
 /** A poller gives up on a module by itself, so this passes only if the poller is blocked where it cannot be ended. */
 const PREPARE_TIMEOUT = 3 * LOAD_TIMEOUT;
 
-export interface Snapshot {
-  delta: Delta;
-  routes: RouteDelta | undefined;
-}
-
-/** What the pollers need of the control plane. */
-export interface PollerOwner {
-  readonly log: Logger;
-  readonly events: PollerEvents;
-  dataFor(poller: number): PollerData;
-  snapshot(): Snapshot;
-  /** Those of the live connectors. */
-  bindings(): Binding[];
-  /** The poller is gone. True asks for a replacement. */
-  onCrash(poller: number, error: Error): boolean;
-}
-
+type Parts = Pick<
+  ControlPlane,
+  'log' | 'logOutput' | 'memory' | 'discovery' | 'listeners' | 'lifecycle' | 'reconciler'
+>;
 type Command<Result> = (poller: PollerThread['commands'], thread: PollerThread) => Promise<Result>;
 
 export class Pollers {
   readonly threads: PollerThread[];
   readonly crashes: CrashHistory = new CrashHistory();
+  isClosing = false;
 
-  private readonly owner: PollerOwner;
+  private readonly parts: Parts;
+  private readonly events: PollerEvents = {
+    writeLog: (text) => this.parts.logOutput.writeBatch(text),
+    reportTrouble: (name, key, trouble) => this.parts.discovery.upstreams.get(name)?.onTrouble(key, trouble),
+  };
   private readonly serving: Set<PollerThread>;
   /** Those that have prepared the routes of the change under way. */
   private prepared = new Set<PollerThread>();
@@ -54,10 +39,9 @@ export class Pollers {
   /** The pollers that were ended for being stuck, until their replacements listen. */
   private readonly stuck = new Set<number>();
   private spare: PollerThread | undefined = undefined;
-  private isClosing = false;
 
-  constructor(count: number, owner: PollerOwner) {
-    this.owner = owner;
+  constructor(count: number, parts: Parts) {
+    this.parts = parts;
     this.threads = Array.from({ length: count }, (_, index) => this.spawn(index));
     this.serving = new Set(this.threads);
   }
@@ -105,7 +89,7 @@ export class Pollers {
       const committing = thread.commit(delta, routes && this.prepared.has(thread) ? 'prepared' : routes);
       if (!this.serving.has(thread)) return undefined;
       // It may have joined since the others opened a new port.
-      return Promise.all([committing, delta.connectors && thread.listen(this.owner.bindings())]);
+      return Promise.all([committing, delta.connectors && thread.listen(this.parts.listeners.bindings)]);
     });
     await Promise.all(confirmations);
   }
@@ -139,11 +123,11 @@ export class Pollers {
     if (this.isAnyServing || this.isClosing) return this.each((_, thread) => tryOn(thread, routes));
 
     // To refuse would be wrong, since these may be the routes that end a crash loop.
-    const data = this.owner.dataFor(0);
+    const data = this.parts.memory.dataFor(0);
     const memory = { ...data.memory, pollerRow: allocateRows(PollerRow, 1)[0]! };
-    const spare = new PollerThread({ ...data, memory }, this.owner.events, () => {});
+    const spare = new PollerThread({ ...data, memory }, this.events, () => {});
     this.spare = spare;
-    const valves = new Map([...(this.owner.snapshot().routes?.valves ?? []), ...routes.valves]);
+    const valves = new Map([...(this.parts.reconciler.snapshot().routes?.valves ?? []), ...routes.valves]);
     const failure = await tryOn(spare, { ...routes, valves });
     await finishesWithin(PROMPTLY, spare.commands.closeModules());
     await spare.terminate();
@@ -151,10 +135,10 @@ export class Pollers {
   }
 
   private spawn(index: number): PollerThread {
-    const thread = new PollerThread(this.owner.dataFor(index), this.owner.events, (error) => {
+    const thread = new PollerThread(this.parts.memory.dataFor(index), this.events, (error) => {
       if (this.serving.delete(thread) && thread.wasStuck) this.stuck.add(index);
-      const delay = this.trying.has(thread) ? this.crashes.recordHarmless() : this.crashes.record();
-      if (this.owner.onCrash(index, error)) void this.replace(index, delay);
+      const delay = this.crashes.record(this.trying.has(thread));
+      if (this.parts.lifecycle.onCrash(index, error)) void this.replace(index, delay);
     });
     return thread;
   }
@@ -165,11 +149,11 @@ export class Pollers {
     if (this.isClosing) return;
     const thread = this.spawn(index);
     this.threads[index] = thread;
-    const { delta, routes } = this.owner.snapshot();
+    const { delta, routes } = this.parts.reconciler.snapshot();
     if (!(await thread.commit(delta, routes)) || this.isClosing) return;
     this.serving.add(thread);
-    if (!(await thread.listen(this.owner.bindings()))) return;
+    if (!(await thread.listen(this.parts.listeners.bindings))) return;
     this.stuck.delete(index);
-    this.owner.log.info({ poller: index }, 'a poller has been replaced');
+    this.parts.log.info({ poller: index }, 'a poller has been replaced');
   }
 }

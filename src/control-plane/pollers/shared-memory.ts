@@ -17,8 +17,7 @@ import { TokenBuckets } from '../../core/limits/token-buckets.ts';
 import type { LogBudget } from '../../core/log/budget.ts';
 import type { LimitMemory, PollerData } from '../../core/messages.ts';
 import type { Update } from '../model/resources.ts';
-import type { Limit } from '../overload/overload-manager.ts';
-import { OverloadManager } from '../overload/overload-manager.ts';
+import { type Limit, OverloadManager } from '../overload/overload-manager.ts';
 
 /** Far longer than a request that has its route can take to reach a limit. */
 const RETIREMENT = 5 * 60_000;

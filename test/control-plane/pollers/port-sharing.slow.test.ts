@@ -1,7 +1,7 @@
 // A gateway shares its port among its own sockets, and never with another gateway.
 
 import { describe, expect, test } from 'vitest';
-import { whileClaiming } from '../../../src/control-plane/pollers/port-lock.ts';
+import { whileClaiming } from '../../../src/control-plane/pollers/listeners.ts';
 import { startTestGateway } from '../../support/gateway.ts';
 import { unusedAddress } from '../../support/listen.ts';
 

@@ -2,13 +2,11 @@
 // pollers serve the same ones, and a problem is logged once.
 
 import type { Logger } from 'pino';
-import type { KeyPath, Problem } from '../../../core/config/config-error.ts';
-import { ConfigError } from '../../../core/config/config-error.ts';
+import { ConfigError, type KeyPath, type Problem } from '../../../core/config/config-error.ts';
 import type { ConnectorTls, UpstreamTls } from '../../../core/config/tls.ts';
 import type { ClientCredentials, KeyPair, ServerCredentials } from '../../../core/tls.ts';
 import type { ResourceId, Update } from '../../model/resources.ts';
-import type { PemFiles } from './pem-source.ts';
-import { PemSource } from './pem-source.ts';
+import { type PemFiles, PemSource } from './pem-source.ts';
 
 const LOOK_EVERY = 250;
 

@@ -4,27 +4,17 @@ import type { Config } from '../../../core/config/schema.ts';
 import { isDescriptorShortage } from '../../../core/shortage.ts';
 import type { ControlPlane } from '../../control-plane.ts';
 import { ControlError } from '../../errors.ts';
-import type { Change } from '../../model/changes.ts';
-import { changesBetween } from '../../model/changes.ts';
-import type { Resources } from '../../model/resources.ts';
-import { difference, resourcesOf, treeOf } from '../../model/resources.ts';
+import { type Change, changesBetween } from '../../model/changes.ts';
+import { difference, type Resources, resourcesOf, treeOf } from '../../model/resources.ts';
 import { NEED_A_RESTART } from '../../model/tunable.ts';
 import { loadConfigFile } from './load.ts';
-import type { Origin } from './read-text.ts';
-import { fingerprintOf, origins } from './read-text.ts';
+import { fingerprintOf, type Origin, origins } from './read-text.ts';
 
 const LOOK_EVERY = 250;
 const UNREAD = '';
 
 export interface Reloaded {
   changes: Change[];
-  needsRestart: string[];
-}
-
-export interface FileStatus {
-  file?: string;
-  loadedAt: string;
-  error?: string;
   needsRestart: string[];
 }
 
@@ -37,23 +27,18 @@ export class FileSource {
   lastSuccessAt: number = Date.now();
   /** Why the last reload failed, if it did. */
   error: string | undefined;
+  needsRestart: string[] = [];
+  readonly path: string | undefined;
 
   private readonly parts: Parts;
-  private readonly path: string | undefined;
   private offered: Resources;
   private lastRead: string;
-  private needsRestart: string[] = [];
 
   constructor(parts: Parts, config: Config, path: string | undefined, origin: Origin | undefined) {
     this.parts = parts;
     this.path = path;
     this.offered = resourcesOf(config);
     this.lastRead = origin?.fingerprint ?? (path === undefined ? UNREAD : fingerprintOf(path));
-  }
-
-  get status(): FileStatus {
-    const { path, error, needsRestart } = this;
-    return { file: path, loadedAt: new Date(this.lastSuccessAt).toISOString(), error, needsRestart };
   }
 
   /**

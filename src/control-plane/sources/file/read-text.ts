@@ -3,8 +3,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream, statSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import type { KeyPath } from '../../../core/config/config-error.ts';
-import { ConfigError } from '../../../core/config/config-error.ts';
+import { ConfigError, type KeyPath } from '../../../core/config/config-error.ts';
 
 /** As much as a Kubernetes ConfigMap holds. */
 const MAX_BYTES = 1024 ** 2;

@@ -9,8 +9,7 @@ import { ApiError, type Bound } from '../../kubernetes/api-call.ts';
 import { type ConfigMap, ConfigMapClient, type Reading } from '../../kubernetes/config-map.ts';
 import type { Overrides } from '../../model/overrides.ts';
 import { SerialQueue } from '../../serial-queue.ts';
-import type { OverrideStore } from './store.ts';
-import { decode, encode, NOTHING_STORED, type Stored } from './store.ts';
+import { decode, encode, NOTHING_STORED, type OverrideStore, type Stored } from './store.ts';
 
 const KEY = 'overrides.json';
 const CONFLICT = 409;

@@ -13,31 +13,22 @@ import { tunablesOf } from '../../model/tunable.ts';
 
 /** What is digested never changes, and a console asks every second. */
 const digests = new WeakMap<object, string>();
+/** Of the declared limits, for as long as the model's generation lasts. */
+const declaredDigests = new WeakMap<Model, { generation: number; digest: string }>();
 
-export class Tags {
-  private readonly model: Model;
-  private declared = { generation: -1, digest: '' };
-
-  constructor(model: Model) {
-    this.model = model;
+export function sharedPart(model: Model, version: number, overrides: Overrides): string {
+  if (declaredDigests.get(model)?.generation !== model.generation) {
+    const parts = [...resourcesOf(model.declared)].flatMap(([id, resource]) => {
+      const limits = tunablesOf(id, resource);
+      return limits ? `${id} ${digestOf(limits)}` : [];
+    });
+    declaredDigests.set(model, { generation: model.generation, digest: digestOf(parts.sort()) });
   }
+  return `${version}.${digestOf([declaredDigests.get(model)!.digest, digestOf(overrides)])}`;
+}
 
-  sharedPart(version: number, overrides: Overrides): string {
-    const { generation, declared } = this.model;
-    if (this.declared.generation !== generation) {
-      const limits = [...resourcesOf(declared)].map(
-        ([id, resource]) => [id, tunablesOf(id, resource)] as const,
-      );
-      const digests = limits.flatMap(([id, part]) => (part ? `${id} ${digestOf(part)}` : []));
-      this.declared = { generation, digest: digestOf(digests.sort()) };
-    }
-    return `${version}.${digestOf([this.declared.digest, digestOf(overrides)])}`;
-  }
-
-  withLocalPart(tag: string): string {
-    const { localVersion, local } = this.model;
-    return localVersion === 0 ? tag : `${tag}-${localVersion}.${digestOf(local)}`;
-  }
+export function localPart({ localVersion, local }: Model): string {
+  return localVersion === 0 ? '' : `-${localVersion}.${digestOf(local)}`;
 }
 
 /** A tag from any replica is good for a change to the fleet. */

@@ -8,15 +8,12 @@ import type { ControlPlane } from '../../control-plane.ts';
 import { ControlError, UnconfirmedError } from '../../errors.ts';
 import type { Change } from '../../model/changes.ts';
 import type { Layer, Offer } from '../../model/model.ts';
-import type { Overrides, Value } from '../../model/overrides.ts';
-import { expiriesOf, withEdits, withoutExpired } from '../../model/overrides.ts';
-import type { ResourceId } from '../../model/resources.ts';
-import { idOf } from '../../model/resources.ts';
-import { requireTag, Tags, withoutLocalPart } from './etag.ts';
+import { expiriesOf, type Overrides, type Value, withEdits, withoutExpired } from '../../model/overrides.ts';
+import { idOf, type ResourceId } from '../../model/resources.ts';
+import { localPart, requireTag, sharedPart, withoutLocalPart } from './etag.ts';
 import { FileStore } from './file-store.ts';
 import { readPatch } from './patch.ts';
-import type { OverrideStore, Scope, Stored } from './store.ts';
-import { isShared, NO_STORE, NOTHING_STORED } from './store.ts';
+import { isShared, NO_STORE, NOTHING_STORED, type OverrideStore, type Scope, type Stored } from './store.ts';
 
 const FIRST_RETRY = 1000;
 const LONGEST_RETRY = 30_000;
@@ -49,7 +46,6 @@ export class OverrideSource {
   store: OverrideStore = NO_STORE;
 
   private readonly parts: Parts;
-  private readonly tags: Tags;
   /** What the store held when it was last read or written. */
   private stored = NOTHING_STORED;
   private expiryTimer: NodeJS.Timeout | undefined;
@@ -57,7 +53,6 @@ export class OverrideSource {
 
   constructor(parts: Parts) {
     this.parts = parts;
-    this.tags = new Tags(parts.model);
   }
 
   /** Whom a change reaches unless it says otherwise. */
@@ -73,7 +68,7 @@ export class OverrideSource {
   /** In a fleet it goes by what is stored, so that an expiry, which each replica times itself, does not move it. */
   get tag(): string {
     const { overrides } = this.scope === 'fleet' ? this.stored : this.parts.model;
-    return this.tags.withLocalPart(this.tags.sharedPart(this.version, overrides));
+    return sharedPart(this.parts.model, this.version, overrides) + localPart(this.parts.model);
   }
 
   /** Makes the stored overrides live, and follows the store. The result ends that. */
@@ -136,7 +131,7 @@ export class OverrideSource {
     // Outside the queue, so that a slow API server holds up neither a local change nor a reload.
     await store.update(({ revision, overrides }) => {
       lifecycle.refuseWhileDraining();
-      requireTag(this.tags.sharedPart(revision, overrides), ifVersion?.map(withoutLocalPart));
+      requireTag(sharedPart(model, revision, overrides), ifVersion?.map(withoutLocalPart));
       return edited(withoutExpired(overrides), 'overrides');
     });
     const adopting = reconciler.queue.run(async () => this.adopt(await store.load(), { ...cause, scope }));

@@ -1,8 +1,7 @@
 // Where overrides are kept, and the text in which a file or a ConfigMap holds them.
 
 import { z } from 'zod';
-import type { Overrides } from '../../model/overrides.ts';
-import { overridesSchema } from '../../model/overrides.ts';
+import { type Overrides, overridesSchema } from '../../model/overrides.ts';
 
 export interface Stored {
   /** Grows with every write. */
