@@ -57,7 +57,7 @@ export function statusOf({
       const { health, withoutAddress } = discovery.upstreams.get(name)!;
       return {
         inFlight: total(rows, UpstreamRow.inFlight),
-        /** The adaptive limit if there is one, otherwise maxConcurrency. */
+        /** The adaptive limit if there is one, otherwise maxConcurrency or, with fairness, maxThreads. */
         limit: limit === Infinity ? -1 : limit,
         adaptive: upstream.adaptive ?? adaptive,
         /** Its queue has stopped emptying, and serves the newest first. */

@@ -60,6 +60,8 @@ export interface UpstreamSettings extends UpstreamConfig {
 
 export interface UpstreamResource extends LimitMemory {
   settings: UpstreamSettings;
+  /** If it has fairness. */
+  tenants: SharedArrayBuffer | undefined;
 }
 
 export interface ValveResource {

@@ -6,7 +6,9 @@ import { allowance, now } from '../core/clock.ts';
 import type { ExecutorConfig } from '../core/config/schema.ts';
 import { ExecutorRow, observe, type Row } from '../core/counters.ts';
 import type { Rejection } from '../core/limits/semaphore.ts';
+import type { Ticket } from '../core/limits/tenants.ts';
 import type { Exchange, Failure } from './exchange/exchange.ts';
+import { clientKey } from './exchange/peer.ts';
 import { SMALL_BODY } from './exchange/request-body.ts';
 import type { Handler, Supervisor } from './exchange/roles.ts';
 import type { Limiter } from './limits/limiter.ts';
@@ -48,6 +50,8 @@ class Job implements Supervisor, Waiter {
   private readonly configAtStart: ExecutorConfig;
   private stage: Stage = 'receiving';
   private entry: QueueEntry | undefined = undefined;
+  /** At a bulkhead with fairness. */
+  private ticket: Ticket | undefined = undefined;
   private sweptAt: number;
   private waitedOnClient = 0;
   private holdsPermit = false;
@@ -119,8 +123,16 @@ class Job implements Supervisor, Waiter {
     const { bulkhead } = this.work.handler;
     this.exchange.queuedAt = time;
     this.stage = 'at-bulkhead';
-    if (!bulkhead || bulkhead.tryAcquire(time)) this.approachExecutor(time);
-    else this.waitAt(bulkhead);
+    if (!bulkhead || this.tryPass(bulkhead, time)) this.approachExecutor(time);
+    else this.waitAt(bulkhead, this.ticket);
+  }
+
+  private tryPass(bulkhead: Limiter, time: number): boolean {
+    if (!bulkhead.fairness) return bulkhead.tryAcquire(time);
+    const { header } = bulkhead.fairness;
+    const { request, clientAddress } = this.exchange;
+    this.ticket = bulkhead.enter(clientKey(header && request.fields.get(header), clientAddress), time);
+    return bulkhead.tryAcquireFor(this.ticket, this.work.rank, time);
   }
 
   private approachExecutor(time: number): void {
@@ -129,13 +141,14 @@ class Job implements Supervisor, Waiter {
     else this.waitAt(this.pool.slots);
   }
 
-  private waitAt(limiter: Limiter): void {
+  private waitAt(limiter: Limiter, ticket?: Ticket): void {
     if (this.exchange.hasClientFinished) {
+      ticket?.leave(now());
       this.exchange.abort('client_closed');
       return;
     }
     this.exchange.phase = 'queued';
-    this.entry = limiter.tryWait(this, this.work.rank);
+    this.entry = limiter.tryWait(this, this.work.rank, ticket);
     if (!this.entry) this.exchange.refuse('queue_full');
   }
 
@@ -176,6 +189,7 @@ class Job implements Supervisor, Waiter {
     this.bytesMoved = bytesMoved;
     this.clientLag = Math.max(0, this.clientLag + waited - earned);
     if (this.clientLag < connectionTimeout || waited === 0 || !this.work.handler.bulkhead?.isFull) return;
+    if (this.ticket?.state === 'left') return;
     if (exchange.status !== 0) exchange.abort('client_stalled');
     else
       exchange.refuse('request_timeout', { detail: 'The request body came more slowly than minDataRate.' });
@@ -192,13 +206,14 @@ class Job implements Supervisor, Waiter {
     this.stage = 'streaming';
     this.pool.row[ExecutorRow.streams]!++;
     this.pool.slots.release(time);
+    if (this.ticket?.followsSlot) this.work.handler.bulkhead!.release(time, this.ticket);
   }
 
   private givePermitBack(time: number): void {
     const { bulkhead, meter } = this.work.handler;
     this.holdsPermit = false;
     meter?.onEnd(this.exchange, time);
-    bulkhead?.release(time);
+    bulkhead?.release(time, this.ticket);
   }
 
   private withdraw(time: number): void {
@@ -212,7 +227,7 @@ class Job implements Supervisor, Waiter {
     const { bulkhead } = this.work.handler;
     const limiter = this.stage === 'at-bulkhead' ? bulkhead! : this.pool.slots;
     if (entry) limiter.withdraw(entry);
-    if (limiter !== bulkhead) bulkhead?.release(time);
+    if (limiter !== bulkhead) bulkhead?.release(time, this.ticket);
     const rejection = exchange.failure && REJECTION_OF[exchange.failure];
     if (rejection) limiter.countRejection(rejection);
     exchange.queueWait = time - exchange.queuedAt;

@@ -48,6 +48,7 @@ export function deltaOf(
             credentials: certificates.forUpstream(after.tls),
           },
           ...memoryOf(memory.upstreams.get(name)!),
+          tenants: after.fairness && memory.upstreams.get(name)!.semaphore.tenants!.memory,
         },
       );
     }

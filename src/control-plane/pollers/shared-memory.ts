@@ -13,6 +13,7 @@ import {
   UpstreamRow,
 } from '../../core/counters.ts';
 import { Semaphore, Wakeups } from '../../core/limits/semaphore.ts';
+import { Tenants } from '../../core/limits/tenants.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
 import type { LogBudget } from '../../core/log/budget.ts';
 import type { LimitMemory, PollerData } from '../../core/messages.ts';
@@ -137,6 +138,10 @@ export class SharedMemory {
     if (this.isShut) return;
     this.executor.semaphore.resize(executor.maxThreads, executor.maxQueueSize);
     this.overload.setExecutor(executor);
+    for (const [name, { semaphore }] of this.upstreams) {
+      const config = semaphore.tenants && this.config.upstreams[name];
+      if (config?.fairness) this.setUpstream(name, config);
+    }
   }
 
   private setConnector(name: string, config: ConnectorConfig | undefined): void {
@@ -154,10 +159,25 @@ export class SharedMemory {
 
   private setUpstream(name: string, config: UpstreamConfig | undefined): void {
     const limit = getOrCreate(this.upstreams, name, () => this.newLimit(UpstreamRow));
-    if (!this.isShut) this.overload.setUpstream(name, config && unbound(config), limit);
+    const effective = config && this.withFairness(unbound(config), limit);
+    if (!this.isShut) this.overload.setUpstream(name, effective, limit);
     if (config) return;
     this.upstreams.delete(name);
     this.retire(limit.semaphore);
+  }
+
+  /**
+   * The executor's queue knows no tenants. So an upstream with fairness and no `maxConcurrency` takes
+   * `maxThreads` for one, and its requests wait in its own queue.
+   */
+  private withFairness(config: UpstreamConfig, { semaphore }: Limit): UpstreamConfig {
+    const tenants = config.fairness && (semaphore.tenants ?? new Tenants(Tenants.allocate(this.pollers)));
+    semaphore.shareAmong(tenants);
+    if (!tenants) return config;
+    const { maxThreads, adaptive } = unbound(this.config.executor);
+    const hasNoMax = config.maxConcurrency === Infinity;
+    tenants.followsSlots = hasNoMax && !(config.adaptive ?? adaptive);
+    return tenants.followsSlots ? { ...config, maxConcurrency: maxThreads } : config;
   }
 
   private dropBuckets(valveKey: string): void {

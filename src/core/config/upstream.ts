@@ -3,6 +3,7 @@
 import { z } from 'zod';
 import { target } from './addresses.ts';
 import { grpcCheckNeedsHttp2, healthCheck } from './health-check.ts';
+import { headerName } from './http-values.ts';
 import { count, duration } from './quantities.ts';
 import { upstreamTls } from './tls.ts';
 import { oneOrMore } from './values.ts';
@@ -32,6 +33,12 @@ const ejection = z.strictObject({
     .prefault('10s')
     .describe('The length of a first ejection. Each repeat doubles it.'),
   maxDuration: duration({ min: 1 }).prefault('5m').describe('The longest ejection.'),
+});
+
+const fairness = z.strictObject({
+  header: headerName
+    .optional()
+    .describe("The header that names a request's tenant. Without it, the client's address does."),
 });
 
 const retries = z.strictObject({
@@ -78,6 +85,9 @@ const keys = z.strictObject({
   maxQueueSize: queueSize
     .prefault(1024)
     .describe('Requests that wait behind `maxConcurrency` or an adaptive limit. The rest get 503.'),
+  fairness: fairness
+    .optional()
+    .describe('Under overload, share the limit equally among tenants. Off if left out.'),
   connectTimeout: timeout.prefault('2s').describe('Time allowed for connecting to an endpoint.'),
   responseTimeout: timeout.prefault('60s').describe('Time allowed for the response head. After it, 504.'),
   bodyTimeout: timeout.prefault('5m').describe('The longest silence inside a response body.'),

@@ -10,6 +10,7 @@
 
 import { now } from '../clock.ts';
 import { Lock } from './lock.ts';
+import type { Tenants } from './tenants.ts';
 
 /** In the order of service. Code refers to a priority by its index here, its rank. */
 export const PRIORITIES = ['critical', 'normal', 'low'] as const;
@@ -57,7 +58,10 @@ const WAITING = 0;
 const GRANTED = 1;
 const DISPLACED = 2;
 const OLDEST_SINCE = 3;
-const SUBQUEUE_SIZE = 4;
+// With fairness, the subqueue's tenant that is next to be served, and the one that is next to give way.
+const LIGHTEST = 4;
+const HEAVIEST = 5;
+const SUBQUEUE_SIZE = 6;
 const POLLER_SIZE = 1 + PRIORITIES.length * SUBQUEUE_SIZE;
 
 /** How much longer a normal request may wait in a standing queue while there are low ones to refuse. */
@@ -66,6 +70,9 @@ const NOBODY = -1;
 
 export class Semaphore {
   readonly memory: SharedArrayBuffer;
+  /** Those of an upstream that has fairness, or has had it: requests from that time may still count to them. */
+  tenants: Tenants | undefined = undefined;
+  private isFair = false;
   private readonly cells: Float64Array;
   private readonly pollers: number;
   private readonly lock: Lock;
@@ -81,6 +88,12 @@ export class Semaphore {
     this.pollers = (this.cells.length - FIRST_POLLER) / POLLER_SIZE;
     this.lock = new Lock(memory);
     this.waker = waker;
+  }
+
+  /** Turns fairness on or off for the decisions of this thread. Until all threads agree, the order is only less fair. */
+  shareAmong(tenants: Tenants | undefined): void {
+    this.isFair = tenants !== undefined;
+    this.tenants = tenants ?? this.tenants;
   }
 
   // Glances without the lock, for decisions that may be a moment out of date.
@@ -118,6 +131,12 @@ export class Semaphore {
     return rank !== LOW && this.cells[QUEUED_BY_RANK + LOW]! > 0 ? NORMAL_WAIT_FACTOR * maxWait : maxWait;
   }
 
+  /** False if the free permits are kept for other tenants, as they are only where nobody can wait. */
+  mayTake(tenant: number, rank: number, time: number): boolean {
+    const { cells, limit } = this;
+    return cells[CAPACITY]! > 0 || this.tenants!.mayTake(tenant, rank, limit - cells[BUSY]!, limit, time);
+  }
+
   // The main thread's side.
 
   resize(limit: number, capacity: number): void {
@@ -136,6 +155,7 @@ export class Semaphore {
   /** For a poller that has died. The totals are added up anew, since it may have died while changing them. */
   releaseAllOf(poller: number): void {
     const { cells } = this;
+    this.tenants?.releaseAllOf(poller, now());
     this.lock.acquire();
     this.accrueDemand(now());
     cells.fill(0, permitsOf(poller), permitsOf(poller + 1));
@@ -191,12 +211,16 @@ export class Semaphore {
   }
 
   /** False if the queue is full and has nobody who must give way. */
-  tryEnqueue(poller: number, rank: number, since: number): boolean {
+  tryEnqueue(poller: number, rank: number, since: number, tenant?: number): boolean {
     const { cells } = this;
     this.lock.acquire();
     this.accrueDemand(now());
-    const isFull = cells[QUEUED]! >= cells[CAPACITY]! && cells[BUSY]! >= cells[LIMIT]!;
-    const hasPlace = !isFull || this.tryDisplaceFor(rank);
+    // A permit that is free may be one that `mayTake` has just refused to this tenant.
+    const hasNoPermit = cells[BUSY]! >= cells[LIMIT]! || (tenant !== undefined && cells[CAPACITY] === 0);
+    const isFull = cells[QUEUED]! >= cells[CAPACITY]! && hasNoPermit;
+    const hasPlace =
+      !isFull ||
+      (tenant === undefined ? this.tryDisplaceFor(rank) : this.tryDisplaceFairly(poller, rank, tenant));
     if (isFull) cells[LOST]!++;
     if (hasPlace) {
       this.changeWaiting(poller, rank, 1);
@@ -242,6 +266,12 @@ export class Semaphore {
     this.cells[subqueueOf(poller, rank) + OLDEST_SINCE] = since;
   }
 
+  /** Needs no lock either. The tenants' figures are read when a decision is made, so those are never stale. */
+  nominate(poller: number, rank: number, lightest: number, heaviest: number): void {
+    this.cells[subqueueOf(poller, rank) + LIGHTEST] = lightest;
+    this.cells[subqueueOf(poller, rank) + HEAVIEST] = heaviest;
+  }
+
   countRejection(rejection: Rejection): void {
     this.lock.acquire();
     this.cells[REJECTED + REJECTIONS.indexOf(rejection)]!++;
@@ -274,9 +304,55 @@ export class Semaphore {
     return false;
   }
 
+  /** The lowest priority gives way to a higher one and, within a priority, the tenant that asks most. */
+  private tryDisplaceFairly(ownPoller: number, rank: number, tenant: number): boolean {
+    const { cells } = this;
+    const time = now();
+    for (let victim = LOW; victim >= rank; victim--) {
+      const poller = this.nextToGiveWay(victim, time);
+      if (poller === NOBODY) continue;
+      const subqueue = subqueueOf(poller, victim);
+      if (victim === rank && cells[subqueue + HEAVIEST] === tenant) {
+        // Its own oldest gives way, unless that may be gone already, and another tenant's would have to.
+        const isThere = poller === ownPoller || cells[subqueue + DISPLACED] === 0;
+        if (!this.isStanding || rank === CRITICAL || !isThere) return false;
+      } else if (victim === rank && this.demandIn(subqueue, time) <= this.tenants!.demandOf(tenant, time)) {
+        return false;
+      }
+      this.decide(poller, victim, DISPLACED);
+      this.waker.wake(poller);
+      return true;
+    }
+    return false;
+  }
+
+  private nextToGiveWay(rank: number, time: number): number {
+    let heaviest = NOBODY;
+    let most = -Infinity;
+    for (let poller = 0; poller < this.pollers; poller++) {
+      const subqueue = subqueueOf(poller, rank);
+      const demand = this.cells[subqueue + WAITING] === 0 ? -Infinity : this.demandIn(subqueue, time);
+      if (demand <= most) continue;
+      heaviest = poller;
+      most = demand;
+    }
+    return heaviest;
+  }
+
+  // Decisions that a poller has yet to collect are not in its tenants' figures, so these two add them.
+
+  private demandIn(subqueue: number, time: number): number {
+    return this.tenants!.demandOf(this.cells[subqueue + HEAVIEST]!, time) - this.cells[subqueue + DISPLACED]!;
+  }
+
+  private usageIn(subqueue: number, time: number): number {
+    return this.tenants!.usageOf(this.cells[subqueue + LIGHTEST]!, time) + this.cells[subqueue + GRANTED]!;
+  }
+
   /**
    * The poller whose waiter of this rank is oldest. One with grants to collect has yet to say how old its
    * next waiter is, so it yields to the others, which also keeps a stuck poller from hoarding permits.
+   * With fairness, the tenant that has least comes before that, and a stuck poller gets one tenant's share.
    */
   private nextToServe(rank: number): number {
     let best = NOBODY;
@@ -290,6 +366,11 @@ export class Semaphore {
 
   private isAhead(subqueue: number, other: number): boolean {
     const { cells } = this;
+    if (this.isFair) {
+      const time = now();
+      const lead = this.usageIn(subqueue, time) - this.usageIn(other, time);
+      if (lead !== 0) return lead < 0;
+    }
     const field = cells[subqueue + GRANTED] === cells[other + GRANTED] ? OLDEST_SINCE : GRANTED;
     return cells[subqueue + field]! < cells[other + field]!;
   }

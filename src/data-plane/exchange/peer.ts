@@ -1,6 +1,7 @@
 // The far end of a client connection, and the X-Forwarded-* fields that describe it to an upstream.
 
 import { BlockList, isIP, isIPv4, isIPv6, SocketAddress } from 'node:net';
+import ipaddr from 'ipaddr.js';
 import { Field, FORWARDED, trimBlanks } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
@@ -95,4 +96,17 @@ export class AddressRanges {
 
 function familyOf(address: string): 'ipv4' | 'ipv6' {
   return isIP(address) === 6 ? 'ipv6' : 'ipv4';
+}
+
+/** One IPv6 subscriber has a whole /64 to pick addresses from. */
+const IPV6_NETWORK_PARTS = 4;
+
+/** Tells clients apart by a header's value if there is one, or else by address. No value can pass for an address. */
+export function clientKey(value: string | null | undefined, address: string): string {
+  return value ? `header ${value}` : `address ${networkOf(address)}`;
+}
+
+function networkOf(address: string): string {
+  if (!address.includes(':') || !ipaddr.IPv6.isValid(address)) return address;
+  return ipaddr.IPv6.parse(address).parts.slice(0, IPV6_NETWORK_PARTS).join(':');
 }

@@ -1,7 +1,7 @@
 // A poller's upstreams. Only those that are in use are swept, so that an idle one costs no time.
 
 import type { Delta, PollerEvents, UpstreamResource } from '../../core/messages.ts';
-import type { Limiters } from '../limits/limiter.ts';
+import type { Fairness, Limiters } from '../limits/limiter.ts';
 import { Upstream } from './upstream.ts';
 
 export class Upstreams {
@@ -28,6 +28,7 @@ export class Upstreams {
       if (known && resource) known.configure(resource.settings);
       else if (resource) this.byName.set(name, this.create(name, resource));
       else if (this.byName.delete(name)) known!.retire();
+      if (resource) this.get(name).bulkhead.setFairness(fairnessOf(resource));
     }
     for (const [name, list] of endpoints ?? []) this.byName.get(name)?.setEndpoints(list);
   }
@@ -46,4 +47,8 @@ export class Upstreams {
       onActive: (upstream) => this.active.add(upstream),
     });
   }
+}
+
+function fairnessOf({ settings, tenants }: UpstreamResource): Fairness | undefined {
+  return tenants && { header: settings.fairness?.header?.toLowerCase(), tenants };
 }
