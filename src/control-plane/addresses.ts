@@ -12,6 +12,7 @@ export interface BoundAddress extends Address {
   url: string;
 }
 
+const LOOPBACK = /^(localhost|(::ffff:)?127(\.\d+){3}|::1|\[::1\])$/;
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 const LISTEN_PROBLEMS: Record<string, string> = {
   EADDRINUSE: 'the port is already in use',
@@ -32,6 +33,10 @@ export function cannotListen(
   return `${who} cannot listen on ${spell(address)}: ${LISTEN_PROBLEMS[cause.code ?? ''] ?? cause.message}`;
 }
 
-function spell({ host, port }: Address): string {
+export function isLoopback(host: string): boolean {
+  return LOOPBACK.test(host);
+}
+
+export function spell({ host, port }: Address): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }

@@ -7,6 +7,7 @@ import { type BoundAddress, boundAddress } from './addresses.ts';
 import { Audit } from './audit.ts';
 import { Discovery } from './discovery/discovery.ts';
 import { ControlError } from './errors.ts';
+import { PeerGroup } from './fleet/peers.ts';
 import { Lifecycle } from './lifecycle.ts';
 import { LogOutput } from './log-output.ts';
 import { Model } from './model/model.ts';
@@ -31,6 +32,7 @@ export class ControlPlane {
 
   readonly certificates: Certificates = new Certificates();
   readonly discovery: Discovery;
+  readonly peers: PeerGroup;
   readonly memory: SharedMemory;
   readonly pollers: Pollers;
   readonly listeners: Listeners;
@@ -47,6 +49,8 @@ export class ControlPlane {
     this.config = this.model.config;
     this.log = createLogger(config.log.level, this.logOutput);
     this.audit = new Audit(this.log);
+    this.peers = new PeerGroup(config.admin, this.log);
+    const usePeers = this.peers.prepare(creationOf(config));
 
     const count = pollerCount(config.pollers, this.log);
     this.memory = new SharedMemory(this.config, count, this.logOutput.budget);
@@ -57,6 +61,8 @@ export class ControlPlane {
     this.listeners = new Listeners(this.pollers);
     this.lifecycle = new Lifecycle(this);
     this.lifecycle.closeLast(() => this.discovery.stop());
+    this.lifecycle.closeLast(() => this.peers.stop());
+    usePeers();
     this.reconciler = new Reconciler(this);
 
     this.file = new FileSource(this, config, file, origin);

@@ -46,6 +46,7 @@ export class Reconciler {
     const { updates } = plan;
 
     const useCertificates = certificates.prepare(updates);
+    const usePeers = this.parts.peers.prepare(updates);
     const routes = routeDeltaOf(updates, memory);
     let useListeners: () => void;
     try {
@@ -70,6 +71,7 @@ export class Reconciler {
     model.commit(plan);
     log.level = model.config.log.level;
     useCertificates();
+    usePeers();
     useListeners();
     memory.apply(updates);
     discovery.apply(updates);

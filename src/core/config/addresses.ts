@@ -63,6 +63,17 @@ export const authority: Text = z
     return refuse(context, 'expected a host such as example.com or example.com:8080, with no scheme or path');
   });
 
+/** Where a replica's admin server is. No message repeats the text, which may hold a secret. */
+export const peerAddress: Text = z
+  .string()
+  .trim()
+  .transform((text, context) => {
+    const [, host, port] = /^(.+):(\d+)$/.exec(authority.safeParse(text).data ?? '') ?? [];
+    // With its final dot, a name is not tried in the search domains.
+    if (Number(port) > 0) return `${host}${text.includes('.:') ? '.' : ''}:${Number(port)}`;
+    return refuse(context, 'expected a host and its admin port, such as weir-peers:9901 or "[fd00::1]:9901"');
+  });
+
 /** A lone address becomes a range of one. */
 export const cidr: Text = z
   .string()

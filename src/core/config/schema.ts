@@ -1,7 +1,7 @@
 // Every configuration key. Types, defaults, the JSON Schema and the reference tables all come from here.
 
 import { z } from 'zod';
-import { cidr, listenHost } from './addresses.ts';
+import { cidr, listenHost, peerAddress } from './addresses.ts';
 import { count, duration, size } from './quantities.ts';
 import { route } from './route.ts';
 import { connectorTls } from './tls.ts';
@@ -110,6 +110,14 @@ const admin = z.strictObject({
     ),
 });
 
+const fleet = z.strictObject({
+  peers: oneOrMore(z.array(peerAddress).max(1024))
+    .optional()
+    .describe(
+      "The `host:port` of every replica's admin server, this one's included. A name stands for all its addresses. `WEIR_FLEET_PEERS`, if left out.",
+    ),
+});
+
 const shutdown = z.strictObject({
   delay: duration()
     .prefault('0s')
@@ -156,6 +164,7 @@ export const configSchema = z.strictObject({
     'Steps that every request passes after routing and before any queue. Each has exactly one kind.',
   ),
   admin: admin.prefault({}).describe('The server for probes, metrics and the admin API.'),
+  fleet: fleet.prefault({}).describe('The replicas that share their limits.'),
   shutdown: shutdown.prefault({}).describe('The timing of a graceful stop.'),
   log: log.prefault({}).describe('JSON lines on standard output.'),
 });

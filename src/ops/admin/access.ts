@@ -2,11 +2,12 @@
 
 import type { AddressInfo, Socket } from 'node:net';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { isLoopback } from '../../control-plane/addresses.ts';
 import { ControlError } from '../../control-plane/errors.ts';
+import { CHALLENGE } from '../../control-plane/fleet/peer-link.ts';
+import { PEER_PATH } from '../../control-plane/fleet/peers.ts';
 import { isGuarded } from './route.ts';
 import type { Tokens } from './tokens.ts';
-
-const LOOPBACK = /^(localhost|(::ffff:)?127(\.\d+){3}|::1|\[::1\])$/;
 
 export function guard(app: FastifyInstance, tokens: Tokens, configuredHost: string): void {
   const proxied = new WeakSet<Socket>();
@@ -39,10 +40,15 @@ function cameThroughConnector({ headers }: FastifyRequest): boolean {
   return headers['x-forwarded-for'] !== undefined && headers['x-request-id'] !== undefined;
 }
 
-async function requireToken({ headers }: FastifyRequest, reply: FastifyReply, tokens: Tokens): Promise<void> {
+async function requireToken(
+  { headers, routeOptions }: FastifyRequest,
+  reply: FastifyReply,
+  tokens: Tokens,
+): Promise<void> {
   const offered = /^bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
-  if (offered !== undefined && (await tokens.accept(offered))) return;
-  reply.header('www-authenticate', 'Bearer realm="weir"');
+  const isPeerMessage = routeOptions.url?.startsWith(PEER_PATH) ?? false;
+  if (offered !== undefined && (await tokens.accept(offered, isPeerMessage))) return;
+  reply.header('www-authenticate', CHALLENGE);
   throw new ControlError(
     401,
     offered ? 'the token is wrong' : 'send the admin token as Authorization: Bearer',
@@ -54,10 +60,9 @@ function requireLocal({ headers }: FastifyRequest, bound: AddressInfo, configure
   const refuse = (reason: string): never => {
     throw new ControlError(403, `${reason}, which needs a token: set WEIR_ADMIN_TOKEN or admin.tokenFile`);
   };
-  if (!LOOPBACK.test(bound.address)) refuse('the admin server listens beyond loopback');
+  if (!isLoopback(bound.address)) refuse('the admin server listens beyond loopback');
   // Any port will do, as a forwarded one differs from ours.
   const own = URL.parse(`http://${headers.host ?? ''}`);
-  if (!own || !(LOOPBACK.test(own.hostname) || own.hostname === configuredHost))
-    refuse('the Host is foreign');
+  if (!own || !(isLoopback(own.hostname) || own.hostname === configuredHost)) refuse('the Host is foreign');
   if (headers.origin !== undefined && headers.origin !== own?.origin) refuse('the Origin is foreign');
 }

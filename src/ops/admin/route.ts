@@ -23,6 +23,9 @@ export interface Route<Query = unknown> {
   answer: keyof typeof responses;
   status?: number;
   takesPatch?: boolean;
+  /** The schema of a JSON body that is no patch. */
+  takes?: keyof typeof responses;
+  maxBodySize?: number;
   honoursIfMatch?: boolean;
   honoursPrefer?: boolean;
   /** When each error status of its own is answered. */

@@ -18,6 +18,7 @@ import { serveConsole } from './routes/console.ts';
 import { inspectionRoutes } from './routes/inspection.ts';
 import { limitRoutes } from './routes/limits.ts';
 import { operationRoutes } from './routes/operations.ts';
+import { peerRoutes } from './routes/peers.ts';
 import { probeRoutes } from './routes/probes.ts';
 import { Tokens } from './tokens.ts';
 
@@ -39,9 +40,10 @@ export async function startAdminServer(control: ControlPlane): Promise<BoundAddr
     frameworkErrors: (_, __, reply) => sendProblem(reply, 400, 'the URL is malformed'),
   });
   lifecycle.closeLast(() => app.close());
-  guard(app, await Tokens.open(tokenFile, log), host);
+  const tokens = await Tokens.open(tokenFile, log);
+  guard(app, tokens, host);
 
-  // Only a patch has a body that matters. Other routes put up with whatever a client sends along.
+  // Only a patch and a peer's message have a body that matters. Other routes put up with whatever a client sends along.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
   app.setErrorHandler((error: Error, _, reply) => {
@@ -57,6 +59,7 @@ export async function startAdminServer(control: ControlPlane): Promise<BoundAddr
   });
   // Without a listener, one failed accept would end the process.
   app.server.on('error', (err) => log.warn({ err }, 'cannot accept an admin connection'));
+  await control.peers.start(() => tokens.forPeers());
   return boundAddress({ host, port: (app.server.address() as AddressInfo).port });
 }
 
@@ -66,9 +69,14 @@ function noCompiler(): never {
 }
 
 function routesOf(control: ControlPlane): Route[] {
-  const routes = [probeRoutes, inspectionRoutes, adviceRoutes, limitRoutes, operationRoutes].flatMap(
-    (group) => group(control),
-  );
+  const routes = [
+    probeRoutes,
+    inspectionRoutes,
+    adviceRoutes,
+    limitRoutes,
+    operationRoutes,
+    peerRoutes,
+  ].flatMap((group) => group(control));
   let document: object | undefined;
   routes.push({
     method: 'GET',
@@ -87,6 +95,7 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[]): void {
     app.route({
       method,
       url,
+      bodyLimit: route.maxBodySize ?? MAX_BODY,
       handler: async (request, reply) =>
         route.handle({
           request,

@@ -15,8 +15,10 @@ async function check(file: string): Promise<void> {
   const { loadConfigFile } = await import('../../control-plane/sources/file/load.ts');
   const { Certificates } = await import('../../control-plane/sources/certificates/certificates.ts');
   const { creationOf } = await import('../../control-plane/model/resources.ts');
+  const { listedPeers } = await import('../../control-plane/fleet/peer-list.ts');
   const config = await loadConfigFile(file);
   new Certificates().prepare(creationOf(config)); // throws if a certificate or key is of no use
+  listedPeers(config, true); // the token may be in the environment only where Weir runs
   const { connectors, upstreams, routes } = config;
   const contents = [tally(connectors, 'connector'), tally(upstreams, 'upstream'), tally(routes, 'route')];
   console.log(`${file} is valid: ${contents.join(', ')}`);

@@ -8,6 +8,7 @@ import { CERTIFICATE_METRICS } from './certificates.ts';
 import { CONNECTOR_METRICS } from './connectors.ts';
 import { EXECUTOR_METRICS } from './executor.ts';
 import { expose, exposeProcess } from './exposition.ts';
+import { FLEET_METRICS } from './fleet.ts';
 import { GATEWAY_METRICS } from './gateway.ts';
 import type { Metric } from './metric.ts';
 import { ROUTE_METRICS } from './routes.ts';
@@ -19,6 +20,7 @@ export const METRICS_BY_SUBJECT: Record<string, Metric[]> = {
   Routes: ROUTE_METRICS,
   Upstreams: UPSTREAM_METRICS,
   Certificates: CERTIFICATE_METRICS,
+  Fleet: FLEET_METRICS,
   Gateway: GATEWAY_METRICS,
 };
 

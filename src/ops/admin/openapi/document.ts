@@ -50,7 +50,7 @@ function operationOf(route: Route): object {
     parameters: parametersOf(route),
     requestBody: route.takesPatch
       ? { required: true, content: content('LimitsPatch', PATCH_TYPES) }
-      : undefined,
+      : route.takes && { required: true, content: content(route.takes, ['application/json']) },
     responses: {
       [status]: { description: summary, content: content(answer, [type]) },
       ...mapValues<string, object>(errors, (description) => ({

@@ -167,6 +167,7 @@ export const responses = {
     samples: z.array(sample),
   }) satisfies z.ZodType<History>,
   Advice: z.object({ windowSeconds: figure, findings: z.array(finding) }) satisfies z.ZodType<Advice>,
+  PeerMessage: z.looseObject({}).describe('Its keys depend on the topic.'),
   Problem: z.object({
     title: text,
     status: z.int(),
