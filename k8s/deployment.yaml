@@ -65,6 +65,9 @@ spec:
             failureThreshold: 60
             periodSeconds: 1
             timeoutSeconds: 2
+          env:
+            - name: WEIR_FLEET_PEERS
+              value: weir-peers:9901
           image: weir:0.1.0
           imagePullPolicy: IfNotPresent
           resources:

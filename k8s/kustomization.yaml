@@ -7,6 +7,7 @@ resources:
   - config.yaml
   - deployment.yaml
   - overrides.yaml
+  - peers-service.yaml
   - pod-disruption-budget.yaml
   - role-binding.yaml
   - role.yaml

@@ -99,12 +99,12 @@ networkPolicy:
   enabled: false
   # Peers that may reach the connectors; all, if empty.
   trafficFrom: []
-  # Peers that may reach the admin port, besides the Helm test.
+  # Peers that may reach the admin port, besides the replicas and the Helm test.
   adminFrom:
     - namespaceSelector:
         matchLabels:
           kubernetes.io/metadata.name: monitoring
-  # If not empty, Weir may reach only DNS and what these rules allow. Include the upstreams and the API server.
+  # If not empty, Weir may reach only DNS, its replicas and what these rules allow. Include the upstreams and the API server.
   egress: []
 
 autoscaling:

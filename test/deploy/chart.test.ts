@@ -27,7 +27,7 @@ const SWITCHES = [
   [{ serviceAccount: { existing: 'mine' } }, [], ['ServiceAccount']],
 ];
 const DEFAULT_KINDS =
-  'ConfigMap ConfigMap ConfigMap Deployment Pod Pod PodDisruptionBudget Role RoleBinding Secret Service Service ServiceAccount';
+  'ConfigMap ConfigMap ConfigMap Deployment Pod Pod PodDisruptionBudget Role RoleBinding Secret Service Service Service ServiceAccount';
 
 /** Every value that is empty by default. */
 const FILLED = {
@@ -166,6 +166,7 @@ test('selectors find the gateway and neither the test nor the check, whatever la
     find('Deployment').spec.selector.matchLabels,
     find('Service', 'weir').spec.selector,
     find('Service', 'weir-admin').spec.selector,
+    find('Service', 'weir-peers').spec.selector,
     find('PodDisruptionBudget').spec.selector.matchLabels,
     find('NetworkPolicy').spec.podSelector.matchLabels,
     ...template.spec.topologySpreadConstraints.map(({ labelSelector }) => labelSelector.matchLabels),
@@ -176,7 +177,8 @@ test('selectors find the gateway and neither the test nor the check, whatever la
   }
   const monitored = find('ServiceMonitor').spec.selector.matchLabels;
   expect(find('Service', 'weir-admin').metadata.labels).toMatchObject(monitored);
-  expect(find('Service', 'weir').metadata.labels).not.toMatchObject(monitored);
+  for (const name of ['weir', 'weir-peers'])
+    expect(find('Service', name).metadata.labels).not.toMatchObject(monitored);
   for (const { metadata } of objects) {
     expect(metadata).toMatchObject({ labels: { team: '7' }, annotations: FILLED.commonAnnotations });
   }

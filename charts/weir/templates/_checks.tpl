@@ -34,6 +34,11 @@
 {{- else if and $admin.stateFile .Values.fleetTuning.enabled -}}
   {{- fail "config.admin.stateFile needs fleetTuning.enabled=false, as overrides are kept in one place" -}}
 {{- end -}}
+{{- range .Values.extraEnv -}}
+  {{- if eq .name "WEIR_FLEET_PEERS" -}}
+    {{- fail "the chart sets WEIR_FLEET_PEERS: for other peers, set config.fleet.peers" -}}
+  {{- end -}}
+{{- end -}}
 {{- end -}}
 
 {{- define "weir.checkListeners" -}}

@@ -10,6 +10,10 @@
 {{ include "weir.name" . }}-admin
 {{- end -}}
 
+{{- define "weir.peersName" -}}
+{{ include "weir.name" . }}-peers
+{{- end -}}
+
 {{- define "weir.overridesName" -}}
 {{ include "weir.name" . }}-overrides
 {{- end -}}

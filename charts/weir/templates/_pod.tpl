@@ -46,7 +46,6 @@ imagePullPolicy: {{ .Values.image.pullPolicy }}
 {{- range $field, $value := dict
   "securityContext" .Values.securityContext
   "resources" .Values.resources
-  "env" .Values.extraEnv
   "envFrom" .Values.extraEnvFrom }}
 {{- with $value }}
 {{ $field }}: {{- toYaml . | nindent 2 }}

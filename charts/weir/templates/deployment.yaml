@@ -44,6 +44,13 @@ spec:
             {{- toYaml . | nindent 12 }}
             {{- end }}
           {{- end }}
+          env:
+            {{- /* Not in the ConfigMap, where an earlier release would refuse the key: in an upgrade, its pods read that too. */}}
+            - name: WEIR_FLEET_PEERS
+              value: {{ printf "%s:%v" (include "weir.peersName" .) $listeners.admin.port | quote }}
+            {{- with .Values.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
           {{- include "weir.containerSettings" . | nindent 10 }}
       {{- include "weir.podSettings" . | nindent 6 }}
       {{- include "weir.volumes" . | nindent 6 }}

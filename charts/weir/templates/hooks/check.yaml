@@ -4,6 +4,9 @@
 {{- $config := include "weir.config" . | fromYaml -}}
 {{- /* It must not join the fleet, and the token may not exist yet. */ -}}
 {{- $_ := set $config "admin" (omit $config.admin "configMap" "stateFile" "tokenFile") -}}
+{{- if hasKey $config "fleet" -}}
+  {{- $_ := set $config "fleet" (set ($config.fleet | default dict) "peers" list) -}}
+{{- end -}}
 {{- $object := dict "root" . "name" (printf "%s-check" (include "weir.name" .)) "component" "check" -}}
 {{- $hook := dict
   "helm.sh/hook" "pre-install,pre-upgrade,pre-rollback"
@@ -44,6 +47,9 @@ spec:
         - {{ include "weir.configFile" . }}
         - {{ (include "weir.listeners" . | fromYaml).admin.port | quote }}
       terminationMessagePolicy: FallbackToLogsOnError
+      {{- with .Values.extraEnv }}
+      env: {{- toYaml . | nindent 8 }}
+      {{- end }}
       {{- include "weir.containerSettings" . | nindent 6 }}
   {{- include "weir.podSettings" . | nindent 2 }}
   {{- with (.Values.affinity | default dict).nodeAffinity }}

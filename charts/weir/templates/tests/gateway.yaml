@@ -36,6 +36,9 @@ spec:
             })' http://{{ include "weir.name" $ }}:{{ .servicePort }}/
           {{- end }}
           {{- end }}
+      {{- with .Values.extraEnv }}
+      env: {{- toYaml . | nindent 8 }}
+      {{- end }}
       {{- include "weir.containerSettings" . | nindent 6 }}
   {{- include "weir.podSettings" . | nindent 2 }}
   {{- include "weir.volumes" . | nindent 2 }}
