@@ -8,6 +8,7 @@ import { Audit } from './audit.ts';
 import { Discovery } from './discovery/discovery.ts';
 import { ControlError } from './errors.ts';
 import { PeerGroup } from './fleet/peers.ts';
+import { shareRateLimits } from './fleet/rate-limits.ts';
 import { Lifecycle } from './lifecycle.ts';
 import { LogOutput } from './log-output.ts';
 import { Model } from './model/model.ts';
@@ -62,6 +63,7 @@ export class ControlPlane {
     this.lifecycle = new Lifecycle(this);
     this.lifecycle.closeLast(() => this.discovery.stop());
     this.lifecycle.closeLast(() => this.peers.stop());
+    this.lifecycle.closeLast(shareRateLimits(this));
     usePeers();
     this.reconciler = new Reconciler(this);
 

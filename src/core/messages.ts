@@ -65,6 +65,8 @@ export interface UpstreamResource extends LimitMemory {
 }
 
 export interface ValveResource {
+  /** Dotted, such as `routes.shop.valves.quota`. */
+  key: string;
   config: ValveConfig;
   /** The token buckets of a rate limit. */
   buckets: SharedArrayBuffer | undefined;

@@ -60,8 +60,9 @@ export function deltaOf(
 export function routeDeltaOf(updates: readonly Update[], memory: SharedMemory): RouteDelta | undefined {
   const { routes, valves }: RouteDelta = { routes: new Map(), valves: new Map() };
   const valveOf = (key: string, config: ValveConfig): ValveResource => ({
+    key,
     config,
-    buckets: config.rateLimit && memory.bucketsOf(key),
+    buckets: config.rateLimit && memory.bucketsOf(key, config.rateLimit.scope),
   });
   for (const { id, kind, name, after } of updates) {
     if (kind === 'valves') valves.set(name, after && valveOf(id, after));

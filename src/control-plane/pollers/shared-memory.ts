@@ -3,6 +3,7 @@
 import { now } from '../../core/clock.ts';
 import { getOrCreate, mapValues, valueAt } from '../../core/config/key-paths.ts';
 import type { Config, ConnectorConfig, ExecutorConfig, UpstreamConfig } from '../../core/config/schema.ts';
+import type { KindConfig } from '../../core/config/valves.ts';
 import type { Row } from '../../core/counters.ts';
 import {
   allocateRows,
@@ -12,6 +13,7 @@ import {
   UPSTREAM_GAUGES,
   UpstreamRow,
 } from '../../core/counters.ts';
+import { FleetBuckets } from '../../core/limits/fleet-buckets.ts';
 import { Semaphore, Wakeups } from '../../core/limits/semaphore.ts';
 import { Tenants } from '../../core/limits/tenants.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
@@ -23,6 +25,8 @@ import { type Limit, OverloadManager } from '../overload/overload-manager.ts';
 /** Far longer than a request that has its route can take to reach a limit. */
 const RETIREMENT = 5 * 60_000;
 
+type RateScope = KindConfig<'rateLimit'>['scope'];
+
 export class SharedMemory {
   readonly logBudget: LogBudget;
   readonly pollerRows: Row[];
@@ -31,6 +35,11 @@ export class SharedMemory {
   readonly connectors: Map<string, Semaphore> = new Map();
   readonly upstreams: Map<string, Limit> = new Map();
   readonly paused: Set<string> = new Set();
+  /** By the scope and the dotted key of a rateLimit valve. */
+  readonly buckets: Record<RateScope, Map<string, SharedArrayBuffer>> = {
+    replica: new Map(),
+    fleet: new Map(),
+  };
   /** Grows whenever a limit may have changed. */
   generation = 0;
 
@@ -39,8 +48,6 @@ export class SharedMemory {
   private readonly wakeups: SharedArrayBuffer;
   private readonly overload: OverloadManager;
   private readonly routes = new Map<string, Row[]>();
-  /** By the dotted key of a rateLimit valve. */
-  private readonly buckets = new Map<string, SharedArrayBuffer>();
   /** What removed resources had, and since when. Requests that began earlier still use it. */
   private readonly retired = new Map<Semaphore | SharedArrayBuffer, number>();
   private isShut = false;
@@ -78,8 +85,12 @@ export class SharedMemory {
     return getOrCreate(this.routes, route, () => allocateRows(RouteRow, this.pollers));
   }
 
-  bucketsOf(valveKey: string): SharedArrayBuffer {
-    return getOrCreate(this.buckets, valveKey, TokenBuckets.allocate);
+  bucketsOf(valveKey: string, scope: RateScope): SharedArrayBuffer {
+    return getOrCreate(
+      this.buckets[scope],
+      valveKey,
+      (scope === 'fleet' ? FleetBuckets : TokenBuckets).allocate,
+    );
   }
 
   /** The limits take effect in every poller at once. */
@@ -117,7 +128,8 @@ export class SharedMemory {
   releaseAllOf(poller: number): void {
     const limits = [this.executor, ...this.upstreams.values()];
     const semaphores = [...limits.map(({ semaphore }) => semaphore), ...this.connectors.values()];
-    for (const held of [...semaphores, ...this.buckets.values(), ...this.retired.keys()]) {
+    const buckets = Object.values(this.buckets).flatMap((ofScope) => [...ofScope.values()]);
+    for (const held of [...semaphores, ...buckets, ...this.retired.keys()]) {
       if (held instanceof Semaphore) held.releaseAllOf(poller);
       else TokenBuckets.freeIfAbandoned(held);
     }
@@ -181,10 +193,13 @@ export class SharedMemory {
   }
 
   private dropBuckets(valveKey: string): void {
-    const buckets = this.buckets.get(valveKey);
-    if (!buckets || valueAt(this.config, [...valveKey.split('.'), 'rateLimit'])) return;
-    this.buckets.delete(valveKey);
-    this.retire(buckets);
+    for (const [scope, ofScope] of Object.entries(this.buckets)) {
+      const buckets = ofScope.get(valveKey);
+      if (!buckets || valueAt(this.config, [...valveKey.split('.'), 'rateLimit', 'scope']) === scope)
+        continue;
+      ofScope.delete(valveKey);
+      this.retire(buckets);
+    }
   }
 
   private retire(memory: Semaphore | SharedArrayBuffer): void {

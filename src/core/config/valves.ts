@@ -11,9 +11,7 @@ import { filePath, name, oneOrMore, refuse, type Text } from './values.ts';
 import { kindsOf } from './valve-kinds.ts';
 
 const rateLimit = z.strictObject({
-  requests: count({ min: 1, unlimited: true }).describe(
-    'Requests that one client may make in each `per`, on one replica.',
-  ),
+  requests: count({ min: 1, unlimited: true }).describe('Requests that one client may make in each `per`.'),
   per: duration({ min: 1 }).prefault('1s').describe('The period.'),
   burst: count({ min: 1 })
     .optional()
@@ -23,6 +21,10 @@ const rateLimit = z.strictObject({
   header: headerName
     .optional()
     .describe("Tell clients apart by this header. Without it, by the client's address."),
+  scope: z
+    .enum(['replica', 'fleet'])
+    .prefault('replica')
+    .describe('Whether each replica counts for itself, or all of `fleet.peers` count together.'),
 });
 
 const access = z

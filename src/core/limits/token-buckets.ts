@@ -6,8 +6,8 @@
 import { hash, randomFillSync } from 'node:crypto';
 import { Lock } from './lock.ts';
 
-const SETS = 8192;
-const WAYS = 8;
+export const SETS = 8192;
+export const WAYS = 8;
 
 const KEY = 0;
 const DEBT = 1;
@@ -17,6 +17,7 @@ const BUCKET_SIZE = 3;
 // The lock, then a salt that keeps clients from choosing keys which crowd out another's.
 const SALT_START = 8;
 const SALT_END = 24;
+export const HEADER_SIZE = SALT_END;
 
 export class TokenBuckets {
   private readonly lock: Lock;
@@ -24,9 +25,14 @@ export class TokenBuckets {
   private readonly cells: Float64Array;
 
   static allocate(): SharedArrayBuffer {
-    const memory = new SharedArrayBuffer(
-      SALT_END + SETS * WAYS * BUCKET_SIZE * Float64Array.BYTES_PER_ELEMENT,
+    return TokenBuckets.allocateWithHeader(
+      HEADER_SIZE + SETS * WAYS * BUCKET_SIZE * Float64Array.BYTES_PER_ELEMENT,
     );
+  }
+
+  /** FleetBuckets begin in the same way, so the two methods below serve their memory too. */
+  static allocateWithHeader(size: number): SharedArrayBuffer {
+    const memory = new SharedArrayBuffer(size);
     new Uint8Array(memory).set(randomFillSync(new Uint8Array(SALT_END - SALT_START)), SALT_START);
     return memory;
   }
@@ -43,7 +49,7 @@ export class TokenBuckets {
   constructor(memory: SharedArrayBuffer) {
     this.lock = new Lock(memory);
     this.salt = TokenBuckets.saltOf(memory);
-    this.cells = new Float64Array(memory, SALT_END);
+    this.cells = new Float64Array(memory, HEADER_SIZE);
   }
 
   /** Takes a token and returns 0, or returns the milliseconds until there is one. `rate` is tokens a millisecond. */

@@ -20,8 +20,8 @@ export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   module: (file, context, { config }) => moduleValve(file, config.options ?? {}, context),
   headers: headersValve,
   compress: async (options) => (await import('./compress.ts')).compressValve(options),
-  rateLimit: async (options, _, { buckets }) =>
-    (await import('./rate-limit.ts')).rateLimitValve(options, buckets!),
+  rateLimit: async (options, _, { key, buckets }) =>
+    (await import('./rate-limit.ts')).rateLimitValve(options, key, buckets!),
   jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };
 
