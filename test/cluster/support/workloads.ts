@@ -19,7 +19,7 @@ export interface Workload {
 }
 
 /** What the restricted Pod Security level asks of a pod. */
-function restrictedPod(container: object, pod: object = {}) {
+export function restrictedPod(container: object, pod: object = {}) {
   return {
     enableServiceLinks: false,
     securityContext: { runAsNonRoot: true, runAsUser: 65532, seccompProfile: { type: 'RuntimeDefault' } },
