@@ -7,8 +7,8 @@ import { createNamespace } from './support/namespace.ts';
 import { isHelm3, maxThreadsOf, objectsOf, tokenOf } from './support/release.ts';
 import { deployApp, fetchInside } from './support/workloads.ts';
 
-/** They need prometheus-adapter and KEDA. */
-const NEEDS_ADD_ON = /custom\.metrics\.k8s\.io|upstream-scaled-object\.yaml/;
+/** The first two are run by autoscaling.test.ts. The third needs KEDA. */
+const NEEDS_ADD_ON = /describe hpa|custom\.metrics\.k8s\.io|upstream-scaled-object\.yaml/;
 const APP_POD = /^app-/;
 const WALK = 'docs/getting-started.md';
 

@@ -69,6 +69,8 @@ export async function createNamespace(name = `weir-test-${randomBytes(3).toStrin
   if (test) cleanUp(() => test.result?.state === 'fail' && describeFailure());
   else afterEach(({ task }) => (task.result?.state === 'fail' ? describeFailure() : undefined));
   await kubectl('label', 'namespace', name, 'pod-security.kubernetes.io/enforce=restricted');
+  // No pod is admitted without it, and the controllers are slow for a while after the API server has been away.
+  await kubectl('wait', '--for=create', 'serviceaccount/default', '--timeout=2m');
 
   return {
     name,
