@@ -92,6 +92,12 @@ export const RouteRow = {
   width: CODES + 2 * (CODES_PER_ROUTE + 1),
 } as const;
 
+/** Why a mirror's copy was not sent, or not sent whole. */
+export const MIRROR_DROPS = ['limit', 'memory', 'incomplete', 'websocket'] as const;
+export type MirrorDrop = (typeof MIRROR_DROPS)[number];
+/** It starts as a route's row does. */
+export const MirrorRow = { dropped: RouteRow.width, width: RouteRow.width + MIRROR_DROPS.length } as const;
+
 export type Row = Float64Array<SharedArrayBuffer>;
 
 /** Rows are padded to whole cache lines, so that two pollers never write to the same one. */

@@ -12,6 +12,10 @@ export interface Endpoint {
   /** Why the name has no address: its first look-up has not ended, or none was found. It is never dialled. */
   absence?: 'pending' | 'unresolved';
   weight: number;
+  /** It gets requests only when no other endpoint can take them. */
+  isBackup?: boolean | undefined;
+  /** The `jvmRoute` of its target. */
+  route?: string | undefined;
   /** When it came, or came back, to a running upstream. Slow start counts from then. */
   joinedAt: number;
 }

@@ -75,6 +75,9 @@ export interface ValveResource {
 export interface RouteResource {
   config: RouteConfig;
   rows: Row[];
+  /** The rows of each side, and of each upstream that gets copies. */
+  sides: Map<string, Row[]>;
+  mirrors: Map<string, Row[]>;
   valves: Map<string, ValveResource>;
 }
 

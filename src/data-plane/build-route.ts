@@ -4,8 +4,11 @@ import type { RouteConfig } from '../core/config/schema.ts';
 import { PRIORITIES } from '../core/limits/semaphore.ts';
 import type { RouteResource } from '../core/messages.ts';
 import type { Handler } from './exchange/roles.ts';
+import { errorPagesOf } from './handlers/error-pages.ts';
 import { proxyHandler } from './handlers/proxy.ts';
+import { Release } from './handlers/release.ts';
 import { redirectHandler, respondHandler } from './handlers/respond.ts';
+import { NO_SIDE } from './handlers/split.ts';
 import { routeSegments } from './routing/path.ts';
 import type { Route } from './routing/route-table.ts';
 import type { Upstreams } from './upstream/upstreams.ts';
@@ -27,17 +30,23 @@ export async function prepareRoute(
   const { config, rows } = resource;
   const valves = await prepareChain(context, name, resource.valves);
   const module = config.module === undefined ? undefined : await prepareModule(name, config, context);
-  return (upstreams) => ({
-    name,
-    row: rows[context.poller]!,
-    match: config,
-    valves,
-    handler: module ?? buildHandler(config, upstreams),
-    async: config.async,
-    longPoll: config.longPoll,
-    rank: PRIORITIES.indexOf(config.priority),
-    strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
-  });
+  return (upstreams) => {
+    const route: Route = {
+      name,
+      row: rows[context.poller]!,
+      match: config,
+      valves,
+      handler: module ?? buildHandler(config, upstreams),
+      release: undefined,
+      errorPages: errorPagesOf(config.errorPages),
+      async: config.async,
+      longPoll: config.longPoll,
+      rank: PRIORITIES.indexOf(config.priority),
+      strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
+    };
+    route.release = Release.of(route, resource, context.poller, upstreams);
+    return route;
+  };
 }
 
 async function prepareModule(route: string, config: RouteConfig, context: RouteContext): Promise<Handler> {
@@ -48,5 +57,6 @@ async function prepareModule(route: string, config: RouteConfig, context: RouteC
 function buildHandler(config: RouteConfig, upstreams: Upstreams): Handler {
   if (config.respond) return respondHandler(config.respond);
   if (config.redirect) return redirectHandler(config.redirect);
+  if (config.split) return NO_SIDE;
   return proxyHandler(upstreams.get(config.upstream!), config);
 }

@@ -7,6 +7,7 @@ import type { Delta, PollerData, PollerEvents } from '../core/messages.ts';
 import { Connectors } from './connector/connectors.ts';
 import type { Dispatcher, Exchange } from './exchange/exchange.ts';
 import { Executor } from './executor.ts';
+import { sweepCopies } from './handlers/mirror.ts';
 import { Limiters } from './limits/limiter.ts';
 import { Routes } from './routes.ts';
 import type { Route, RouteTable } from './routing/route-table.ts';
@@ -67,11 +68,12 @@ export class DataPlane implements Dispatcher {
     if (!route) return;
     exchange.route = route;
     if (route.valves) this.submitAfterValves(exchange, route, route.valves);
-    else this.executor.submit(exchange, route);
+    else this.submit(exchange, route, exchange.startedAt);
   }
 
   record(exchange: Exchange): void {
     countRequest(exchange.route?.row ?? this.unrouted, this.totals, exchange);
+    if (exchange.side) countRequest(exchange.side.row, undefined, exchange);
     this.tracing?.end(exchange);
     if (this.logsAccess) logAccess(this.accessLog, exchange);
   }
@@ -94,11 +96,17 @@ export class DataPlane implements Dispatcher {
   sweep(time: number): void {
     this.limiters.sweep(time);
     this.connectors.sweep(time);
+    sweepCopies(time);
     this.upstreams.sweep(time);
     this.routes.sweep(time, () => this.connectors.exchanges());
   }
 
+  private submit(exchange: Exchange, route: Route, time: number): void {
+    if (route.release) route.release.submit(exchange, this.executor, time);
+    else this.executor.submit(exchange, route, time);
+  }
+
   private submitAfterValves(exchange: Exchange, route: Route, valves: Chain): void {
-    runChain(valves, exchange, () => this.executor.submit(exchange, route, now()));
+    runChain(valves, exchange, () => this.submit(exchange, route, now()));
   }
 }

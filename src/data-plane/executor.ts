@@ -117,6 +117,8 @@ class Job implements Supervisor, Waiter {
     else if (this.stage === 'streaming') this.pool.row[ExecutorRow.streams]!--;
     else this.withdraw(time);
     if (this.holdsPermit) this.givePermitBack(time);
+    // The exchange may go on under another job.
+    this.stage = 'withdrawn';
   }
 
   private approachBulkhead(time: number): void {

@@ -48,8 +48,12 @@ export class EndpointSet {
 
   /** Those in rotation. With none healthy, all are: the checks may be what is broken, and refusing would surely fail. */
   get endpoints(): Endpoint[] {
-    if (this.health.size === 0) return this.withoutAddress;
     const all = [...this.health.values()];
+    // A backup does not stand in for a name that has yet to be looked up.
+    const isPending = [...this.targets.values()].some(
+      ({ isPending, traits }) => isPending && !traits.isBackup,
+    );
+    if (all.every(({ endpoint }) => isPending && endpoint.isBackup)) return this.withoutAddress;
     const healthy = all.filter(({ isHealthy }) => isHealthy);
     return (healthy.length > 0 ? healthy : all).map(({ endpoint }) => endpoint);
   }
@@ -57,10 +61,10 @@ export class EndpointSet {
   get withoutAddress(): Endpoint[] {
     return [...this.targets.values()]
       .filter(({ places }) => !places?.length)
-      .map(({ origin, host, weight, isPending }) => ({
+      .map(({ origin, host, traits, isPending }) => ({
         origin,
         address: host,
-        weight,
+        ...traits,
         joinedAt: -Infinity,
         absence: isPending ? 'pending' : 'unresolved',
       }));
@@ -72,8 +76,9 @@ export class EndpointSet {
     this.config = config;
     this.targets = new Map();
     for (const given of config.targets) {
-      const { url, weight } = typeof given === 'string' ? { url: given, weight: 1 } : given;
-      this.targets.set(url, Object.assign(before.get(url) ?? new Target(url, isRunning), { weight }));
+      const { url, weight, backup, route } = typeof given === 'string' ? { url: given, weight: 1 } : given;
+      const traits = { weight, isBackup: backup, route };
+      this.targets.set(url, Object.assign(before.get(url) ?? new Target(url, isRunning), { traits }));
     }
     this.followTargets(isRunning);
     if (!config.healthCheck) for (const health of this.health.values()) health.passesChecks = true;
@@ -110,12 +115,12 @@ export class EndpointSet {
     const { healthCheck } = this.config;
     const before = this.health;
     this.health = new Map();
-    for (const { origin, weight, places = [] } of this.targets.values()) {
+    for (const { origin, traits, places = [] } of this.targets.values()) {
       for (const place of places) {
-        const endpoint = { origin, ...place, weight, joinedAt: isRunning ? now() : -Infinity };
+        const endpoint = { origin, ...place, ...traits, joinedAt: isRunning ? now() : -Infinity };
         const health =
           before.get(keyOf(endpoint)) ?? new EndpointHealth(endpoint, !isRunning || !healthCheck);
-        health.endpoint.weight = weight;
+        Object.assign(health.endpoint, traits);
         this.health.set(keyOf(endpoint), health);
       }
     }

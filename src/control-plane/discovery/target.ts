@@ -17,7 +17,8 @@ export class Target {
   readonly host: string;
   /** It was added to a running upstream. */
   readonly isNewcomer: boolean;
-  weight = 1;
+  /** What its endpoints take from the configuration. */
+  traits: Pick<Endpoint, 'weight' | 'isBackup' | 'route'> = { weight: 1 };
   /** From the last answer, if there has been one. */
   places: Place[] | undefined;
   /** The last look-up got no answer. */

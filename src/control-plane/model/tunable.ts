@@ -20,6 +20,8 @@ const tunables = new WeakMap<object, Tree | undefined>();
 
 export function isTunable(path: Path): boolean {
   const schema = schemaAt(path);
+  // A side may have any name, such as `order`.
+  if (schema && path.length === 4 && path[0] === 'routes' && path[2] === 'split') return true;
   if (!schema || NEED_A_RESTART.includes(path[0]!) || NOT_LIMITS.includes(path.at(-1)!)) return false;
   const forms = formsOf(schema);
   if (WHOLLY_TUNABLE.includes(path[0]!) || SWITCHES.includes(path.at(-1)!))

@@ -1,6 +1,7 @@
 // Updates as pollers get them: each resource with its shared memory, its certificates and its endpoints.
 
 import { mapValues } from '../../core/config/key-paths.ts';
+import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/release.ts';
 import type { ValveConfig } from '../../core/config/valves.ts';
 import type {
   Changed,
@@ -72,7 +73,13 @@ export function routeDeltaOf(updates: readonly Update[], memory: SharedMemory): 
       );
       routes.set(
         name,
-        after && { config: after, rows: memory.rowsOf(name), valves: new Map(Object.entries(own)) },
+        after && {
+          config: after,
+          rows: memory.rowsOf(name),
+          sides: new Map(sideNamesOf(after).map((side) => [side, memory.sideRowsOf(name, side)])),
+          mirrors: new Map(mirroredUpstreamsOf(after).map((to) => [to, memory.mirrorRowsOf(name, to)])),
+          valves: new Map(Object.entries(own)),
+        },
       );
     }
   }

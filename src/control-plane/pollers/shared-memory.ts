@@ -2,12 +2,14 @@
 
 import { now } from '../../core/clock.ts';
 import { getOrCreate, mapValues, valueAt } from '../../core/config/key-paths.ts';
+import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/release.ts';
 import type { Config, ConnectorConfig, ExecutorConfig, UpstreamConfig } from '../../core/config/schema.ts';
 import type { KindConfig } from '../../core/config/valves.ts';
 import type { Row } from '../../core/counters.ts';
 import {
   allocateRows,
   ExecutorRow,
+  MirrorRow,
   PollerRow,
   RouteRow,
   UPSTREAM_GAUGES,
@@ -48,6 +50,9 @@ export class SharedMemory {
   private readonly wakeups: SharedArrayBuffer;
   private readonly overload: OverloadManager;
   private readonly routes = new Map<string, Row[]>();
+  /** By route, and then by side or by upstream. */
+  private readonly sides = new Map<string, Map<string, Row[]>>();
+  private readonly mirrors = new Map<string, Map<string, Row[]>>();
   /** What removed resources had, and since when. Requests that began earlier still use it. */
   private readonly retired = new Map<Semaphore | SharedArrayBuffer, number>();
   private isShut = false;
@@ -85,6 +90,16 @@ export class SharedMemory {
     return getOrCreate(this.routes, route, () => allocateRows(RouteRow, this.pollers));
   }
 
+  sideRowsOf(route: string, side: string): Row[] {
+    const sides = getOrCreate(this.sides, route, () => new Map());
+    return getOrCreate(sides, side, () => allocateRows(RouteRow, this.pollers));
+  }
+
+  mirrorRowsOf(route: string, upstream: string): Row[] {
+    const mirrors = getOrCreate(this.mirrors, route, () => new Map());
+    return getOrCreate(mirrors, upstream, () => allocateRows(MirrorRow, this.pollers));
+  }
+
   bucketsOf(valveKey: string, scope: RateScope): SharedArrayBuffer {
     return getOrCreate(
       this.buckets[scope],
@@ -110,7 +125,10 @@ export class SharedMemory {
     for (const { id, kind, name, before, after } of updates) {
       if (kind === 'valves') this.dropBuckets(id);
       if (kind !== 'routes') continue;
-      if (!Object.hasOwn(this.config.routes, name)) this.routes.delete(name);
+      const live = Object.hasOwn(this.config.routes, name) ? this.config.routes[name] : undefined;
+      if (!live) this.routes.delete(name);
+      keepOnly(this.sides, name, live ? sideNamesOf(live) : []);
+      keepOnly(this.mirrors, name, live ? mirroredUpstreamsOf(live) : []);
       for (const valve of Object.keys({ ...before?.valves, ...after?.valves }))
         this.dropBuckets(`${id}.valves.${valve}`);
     }
@@ -217,6 +235,12 @@ export class SharedMemory {
   private newSemaphore(): Semaphore {
     return new Semaphore(Semaphore.allocate(this.pollers), new Wakeups(this.wakeups));
   }
+}
+
+function keepOnly(byRoute: Map<string, Map<string, Row[]>>, route: string, names: string[]): void {
+  const rows = byRoute.get(route);
+  for (const name of rows?.keys() ?? []) if (!names.includes(name)) rows!.delete(name);
+  if (rows?.size === 0) byRoute.delete(route);
 }
 
 export function memoryOf({ semaphore, rows }: Limit): LimitMemory {

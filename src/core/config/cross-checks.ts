@@ -4,6 +4,7 @@ import { unescape as percentDecode } from 'node:querystring';
 import { isIPv6 } from '../endpoint.ts';
 import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { isMap } from './key-paths.ts';
+import { checkRelease, upstreamsOf } from './release.ts';
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { kindsOf } from './valve-kinds.ts';
@@ -11,7 +12,7 @@ import { kindsOf } from './valve-kinds.ts';
 type IsSound = (...path: KeyPath) => boolean;
 type Problems = Generator<Problem>;
 
-const HANDLERS = ['upstream', 'respond', 'redirect', 'module'] as const;
+const HANDLERS = ['upstream', 'split', 'respond', 'redirect', 'module'] as const;
 const MODULE_ONLY = ['options', 'moduleType', 'moduleTimeout'] as const;
 /** RFC 9110, sections 15.3.5, 15.3.6 and 15.4.5. */
 const STATUSES_WITHOUT_BODY = [204, 205, 304];
@@ -22,8 +23,9 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
     !known.some((problem) => isWithin(path, problem.path) || isWithin(problem.path, path));
   yield* checkListeners(draft, isSound);
   yield* checkEach(draft, isSound);
+  yield* checkHasTargets(draft, isSound);
   const routes = entriesOf(draft.routes);
-  for (const [name, route] of routes) yield* checkUpstreamName(draft, name, route, isSound);
+  for (const [name, route] of routes) yield* checkUpstreamNames(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
   yield* checkClaims(
     routes.filter(([name]) => ['host', 'path', 'methods'].every((key) => isSound('routes', name, key))),
@@ -53,7 +55,7 @@ function* checkStore(admin: Config['admin'], isSound: IsSound): Problems {
 /** Whoever sets `tls` believes the traffic to be encrypted. */
 function* checkUpstreamTls(upstreams: Config['upstreams'] | undefined, isSound: IsSound): Problems {
   for (const [name, { tls, targets }] of entriesOf(upstreams)) {
-    if (!tls || !isSound('upstreams', name, 'targets')) continue;
+    if (!tls || !isSound('upstreams', name, 'targets') || targets.length === 0) continue;
     if (targets.some((target) => (typeof target === 'string' ? target : target.url).startsWith('https:')))
       continue;
     yield {
@@ -95,6 +97,8 @@ function* checkHandler(name: string, route: RouteConfig, isSound: IsSound): Prob
     const has = given.join(' and ') || 'none';
     yield { path, message: `a route needs exactly one of ${HANDLERS.join(', ')}; this has ${has}` };
   }
+  for (const problem of checkRelease(route, (...key) => isSound(...path, ...key)))
+    yield { ...problem, path: [...path, ...problem.path] };
   for (const key of MODULE_ONLY) {
     if (route[key] !== undefined && given.length === 1 && given[0] !== 'module')
       yield { path: [...path, key], message: 'only a route with a module takes this key' };
@@ -111,16 +115,25 @@ function* checkHandler(name: string, route: RouteConfig, isSound: IsSound): Prob
   }
 }
 
-function* checkUpstreamName(
+function* checkUpstreamNames(
   { upstreams }: Config,
   name: string,
-  { upstream }: RouteConfig,
+  route: RouteConfig,
   isSound: IsSound,
 ): Problems {
-  const path = ['routes', name];
-  if (upstream && isSound(...path, 'upstream') && isMap(upstreams) && !Object.hasOwn(upstreams, upstream)) {
+  if (!isMap(upstreams)) return;
+  for (const [upstream, path] of upstreamsOf(route, (...key) => isSound('routes', name, ...key))) {
+    if (Object.hasOwn(upstreams, upstream)) continue;
     const hint = suggest(upstream, Object.keys(upstreams));
-    yield { path: [...path, 'upstream'], message: `no upstream is named "${upstream}"; ${hint}` };
+    yield { path: ['routes', name, ...path], message: `no upstream is named "${upstream}"; ${hint}` };
+  }
+}
+
+/** Only in a file: an upstream that stands for a cluster's Service has no target while that has no pods. */
+function* checkHasTargets({ upstreams }: Config, isSound: IsSound): Problems {
+  for (const [name, { targets }] of entriesOf(upstreams)) {
+    const path = ['upstreams', name, 'targets'];
+    if (isSound(...path) && targets.length === 0) yield { path, message: 'needs at least 1 item' };
   }
 }
 

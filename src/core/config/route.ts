@@ -5,6 +5,7 @@ import { hostPattern } from './addresses.ts';
 import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
 import { moduleKeys } from './module.ts';
 import { count } from './quantities.ts';
+import { releaseKeys } from './release.ts';
 import { name, oneOrMore } from './values.ts';
 import { valves } from './valves.ts';
 
@@ -70,6 +71,7 @@ export const route = z.strictObject({
       'The response head may take up to `streamTimeout`, and the request holds no slot while it waits. For long polls and quiet gRPC streams.',
     ),
   upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
+  ...releaseKeys,
   respond: respond.optional().describe('Answer with a fixed response.'),
   redirect: redirect.optional().describe('Answer with a redirect.'),
   ...moduleKeys,

@@ -158,7 +158,7 @@ export const configSchema = z.strictObject({
     .record(name, route)
     .prefault({})
     .describe(
-      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `respond`, `redirect` and `module`.',
+      'What answers which request. The most specific route wins, whatever the order. Each has exactly one of `upstream`, `split`, `respond`, `redirect` and `module`.',
     ),
   valves: valves.describe(
     'Steps that every request passes after routing and before any queue. Each has exactly one kind.',

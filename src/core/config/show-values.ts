@@ -3,7 +3,7 @@
 type Units = [suffix: string, factor: number][];
 
 const DURATION_KEY =
-  /([tT]imeout|[iI]nterval|[dD]uration|Age|Grace|Tolerance|Cooldown|\.(delay|per|slowStart))$/;
+  /([tT]imeout|[iI]nterval|[dD]uration|Age|Grace|Tolerance|Cooldown|\.(backoff|delay|per|slowStart))$/;
 const SIZE_KEY = /(Header|Body|Swallow|min)Size$/;
 const DURATION_UNITS: Units = [
   ['d', 86_400_000],

@@ -17,6 +17,13 @@ const weightedTarget = z.strictObject({
   weight: count({ min: 1, max: 1000 })
     .prefault(1)
     .describe('Its share of requests, for each of its addresses.'),
+  backup: z.boolean().optional().describe('Use it only when the other targets fail.'),
+  route: z
+    .string()
+    .trim()
+    .regex(/^[\w.:-]{1,128}$/, 'expected 1 to 128 letters, digits, ".", ":", "-" and "_"')
+    .optional()
+    .describe('The `jvmRoute` of its Tomcat, for `affinity.jvmRoute`.'),
 });
 
 const anyTarget = z.union([target, weightedTarget], {
@@ -41,16 +48,60 @@ const fairness = z.strictObject({
     .describe("The header that names a request's tenant. Without it, the client's address does."),
 });
 
+export const errorStatuses = oneOrMore(z.array(count({ min: 400, max: 599 })));
+
+const cookieName = z
+  .string()
+  .trim()
+  .regex(/^[\w!#$%&'*+.^`|~-]+$/, 'not a valid cookie name');
+
+const affinity = z
+  .strictObject({
+    cookie: cookieName
+      .optional()
+      .describe('Give each client a cookie of this name that leads back to its endpoint.'),
+    maxAge: duration({ min: 1000 })
+      .optional()
+      .describe('How long a browser keeps that cookie. Until it closes, if left out.'),
+    secret: z
+      .string()
+      .min(16, 'expected at least 16 characters')
+      .optional()
+      .describe("Mixed into that cookie, so that nobody can test a guess at an endpoint's address."),
+    header: headerName.optional().describe('Choose the endpoint by a consistent hash of this header.'),
+    jvmRoute: z.boolean().optional().describe("Choose the endpoint by the suffix of Tomcat's session id."),
+    sessionCookie: cookieName.optional().describe("The name of Tomcat's cookie, if it is not `JSESSIONID`."),
+  })
+  .superRefine((given, context) => {
+    if (!given.cookie && !given.header && !given.jvmRoute)
+      context.addIssue('expected cookie, header or jvmRoute: true');
+    const needs = { maxAge: 'cookie', secret: 'cookie', sessionCookie: 'jvmRoute' } as const;
+    for (const [key, needed] of Object.entries(needs)) {
+      if (key in given && !given[needed])
+        context.addIssue({ code: 'custom', path: [key], message: `this has no effect without ${needed}` });
+    }
+    if (given.cookie === (given.sessionCookie ?? 'JSESSIONID')) {
+      const message =
+        "Weir would overwrite the application's own cookie; choose another name, or use jvmRoute";
+      context.addIssue({ code: 'custom', path: ['cookie'], message });
+    }
+  });
+
 const retries = z.strictObject({
-  max: count({ max: 10 }).prefault(2).describe('How many other endpoints one request may try.'),
+  max: count({ max: 10 }).prefault(2).describe('How many further attempts one request may make.'),
   budget: count({ max: 100 })
     .prefault(20)
     .describe('The most retries, as a percentage of requests. A reserve of 100 retries comes on top.'),
+  statuses: errorStatuses
+    .optional()
+    .describe('Also retry an idempotent request that gets one of these statuses.'),
+  backoff: duration().optional().describe('The pause before a retry. None, if left out.'),
 });
 
 const keys = z.strictObject({
-  targets: oneOrMore(z.array(anyTarget).min(1)).describe(
-    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight }`. Each address that a name resolves to is an endpoint.',
+  // A file needs a target, and a cross-check says so. A Service may have no pods.
+  targets: oneOrMore(z.array(anyTarget).meta({ minItems: 1 })).describe(
+    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight, backup, route }`. Each address that a name resolves to is an endpoint.',
   ),
   protocol: z
     .enum(['http1', 'http2'])
@@ -65,6 +116,7 @@ const keys = z.strictObject({
     .enum(['least-requests', 'round-robin'])
     .prefault('least-requests')
     .describe('Send each request to the less busy of two random endpoints, or to each endpoint in turn.'),
+  affinity: affinity.optional().describe('Keep each client with one endpoint. Off if left out.'),
   slowStart: duration()
     .prefault('10s')
     .describe('The time over which a new or recovered endpoint reaches its full weight.'),
@@ -101,4 +153,20 @@ const keys = z.strictObject({
     .describe('Idle connections kept open to each endpoint, by each poller.'),
 });
 
-export const upstream = keys.superRefine(grpcCheckNeedsHttp2);
+function checkTargets({ targets, affinity }: z.output<typeof keys>, context: z.RefinementCtx): void {
+  if (targets.length > 0 && targets.every((one) => typeof one !== 'string' && one.backup))
+    context.addIssue({
+      code: 'custom',
+      path: ['targets'],
+      message: 'at least one target must not be a backup',
+    });
+  for (const [index, one] of targets.entries()) {
+    if (typeof one === 'string' || one.route === undefined || affinity?.jvmRoute) continue;
+    const message = 'this has no effect without affinity: { jvmRoute: true }';
+    context.addIssue({ code: 'custom', path: ['targets', index, 'route'], message });
+  }
+}
+
+export type AffinityConfig = z.output<typeof affinity>;
+
+export const upstream = keys.superRefine(grpcCheckNeedsHttp2).superRefine(checkTargets);

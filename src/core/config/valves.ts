@@ -107,7 +107,7 @@ const edits = (side: Side) =>
       .describe('Headers to add beside any of the same name.'),
   });
 
-const headers = z.strictObject({
+export const headers = z.strictObject({
   request: edits('request').prefault({}).describe('Changes to the request.'),
   response: edits('response').prefault({}).describe('Changes to the response.'),
 });

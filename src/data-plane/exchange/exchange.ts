@@ -25,9 +25,11 @@ import type {
   BodyFilter,
   ConnectorState,
   Downstream,
+  Fallback,
   Interceptor,
   Responder,
   RouteLabel,
+  SideLabel,
   Supervisor,
   Trace,
 } from './roles.ts';
@@ -60,6 +62,8 @@ export class Exchange {
 
   phase: Phase = 'receiving';
   route: RouteLabel | undefined = undefined;
+  side: SideLabel | undefined = undefined;
+  fallback: Fallback | undefined = undefined;
   supervisor: Supervisor | undefined = undefined;
   responder: Responder | undefined = undefined;
   interceptor: Interceptor | undefined = undefined;
@@ -292,20 +296,45 @@ export class Exchange {
 
   // How anyone ends it early.
 
-  /** Answers with a head alone, in place of whatever the handler has to say. */
-  respondInstead(head: ResponseHead): void {
+  /** Answers in place of whatever the handler has to say. */
+  respondInstead(head: ResponseHead, body: Chunk = ''): void {
     this.cancelResponder();
-    this.respond({ head, body: '' });
+    this.respond({ head, body });
   }
 
   /** Answers with Weir's own error, or cuts a response that has begun, unless that is a refusal too. */
   refuse(reason: Refusal, options?: RefusalOptions): void {
     if (this.status !== 0 && !this.failure) this.abort(reason);
-    if (this.isAnswered) return;
+    if (this.isAnswered || this.fallback?.takesRefusal(reason)) return;
     this.failure = reason;
     if (this.isGrpc) this.grpcStatus ??= grpcStatusOfRefusal(reason);
     this.cancelResponder();
-    this.respond(refusalResponse(reason, this.id, options));
+    const refusal = refusalResponse(reason, this.id, options);
+    this.respond(this.pageInsteadOf(refusal.head, 'weir') ?? refusal);
+  }
+
+  /** A gRPC client would show nobody the page, and needs the status that comes without it. */
+  pageInsteadOf(error: ResponseHead, from: 'weir' | 'upstream'): LocalResponse | undefined {
+    return this.isGrpc ? undefined : this.route?.errorPages?.insteadOf(error, from);
+  }
+
+  /**
+   * Ends a handler's work and gives back its permits, so that the exchange can go to another. The client hears
+   * nothing, but until `record` returns, the exchange looks as if it had ended with this status.
+   */
+  startOver(status: number, failure: Refusal | undefined, record: () => void): void {
+    const time = now();
+    this.cancelResponder();
+    this.body.unpipe();
+    this.status = status;
+    this.failure = failure;
+    this.duration = time - this.startedAt;
+    if (this.isGrpc) this.grpcStatus ??= this.impliedGrpcStatus();
+    this.supervisor?.onFinish(time);
+    record();
+    this.status = 0;
+    this.failure = this.grpcStatus = this.supervisor = this.upstreamAuthority = undefined;
+    this.phase = 'receiving';
   }
 
   abort(failure: Failure): void {

@@ -46,6 +46,8 @@ const REFUSALS = {
   valve_failed: [500, 'proxy_internal_error', 'A valve failed.'],
   valve_timeout: [504, 'proxy_internal_error', 'A valve did not decide in time.'],
 
+  no_side: [500, 'proxy_configuration_error', 'No side of the split has a weight above 0.'],
+  no_endpoints: [503, 'destination_unavailable', 'The upstream has no endpoints.'],
   upstream_refused: [502, 'connection_refused', 'The upstream refused the connection.'],
   upstream_unreachable: [502, 'destination_ip_unroutable', 'The upstream cannot be reached.'],
   upstream_unresolved: [502, 'dns_error', "The upstream's name does not resolve."],

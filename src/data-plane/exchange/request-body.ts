@@ -19,6 +19,12 @@ export interface BodySink {
   onRequestEnd(trailers: Fields | undefined): void;
 }
 
+/** Sees a body once as it passes, and cannot hold it up. */
+export interface BodyTap {
+  onTapData(chunk: Chunk): void;
+  onTapEnd(trailers: Fields | undefined): void;
+}
+
 export class RequestBody {
   isComplete: boolean;
   isPaused = false;
@@ -30,6 +36,7 @@ export class RequestBody {
 
   private readonly source: BodySource;
   private sink: BodySink | undefined = undefined;
+  private taps: BodyTap[] | undefined = undefined;
   private held: string | ByteStore | undefined = undefined;
   private trailers: Fields | undefined = undefined;
 
@@ -48,6 +55,7 @@ export class RequestBody {
 
   push(chunk: Chunk): void {
     this.received += chunk.length;
+    if (this.taps) for (const tap of this.taps) tap.onTapData(chunk);
     if (this.sink) {
       if (this.keepsCopy && this.received <= SMALL_BODY) this.hold(chunk);
       else this.forget();
@@ -61,9 +69,18 @@ export class RequestBody {
   end(trailers: Fields | undefined): void {
     this.isComplete = true;
     this.trailers = trailers;
+    if (this.taps) for (const tap of this.taps) tap.onTapEnd(trailers);
     // The connection has to go on reading, or it would not see the client leave.
     this.resume();
     this.sink?.onRequestEnd(trailers);
+  }
+
+  /** Only before the first `pipeTo`, while all that has come is still held. */
+  tap(tap: BodyTap): void {
+    const { held } = this;
+    if (held !== undefined) tap.onTapData(held instanceof ByteStore ? held.peek() : held);
+    if (this.isComplete) tap.onTapEnd(this.trailers);
+    else this.taps = [...(this.taps ?? []), tap];
   }
 
   pipeTo(sink: BodySink): void {

@@ -6,6 +6,7 @@ import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, ResponseHead } from '../../protocols/message/message.ts';
 import type { Limiter } from '../limits/limiter.ts';
 import type { Exchange } from './exchange.ts';
+import type { LocalResponse } from './local-response.ts';
 import type { AddressRanges } from './peer.ts';
 import type { Refusal } from './refusals.ts';
 import type { BodySource } from './request-body.ts';
@@ -92,6 +93,23 @@ export interface RouteLabel {
   readonly name: string;
   readonly match: { readonly path: string };
   readonly row: Row;
+  readonly errorPages?: ErrorPages | undefined;
+}
+
+/** The side of a split, or the fallback, that a request is also counted and logged under. */
+export interface SideLabel {
+  readonly name: string;
+  readonly row: Row;
+}
+
+export interface ErrorPages {
+  insteadOf(error: ResponseHead, from: 'weir' | 'upstream'): LocalResponse | undefined;
+}
+
+/** Is offered each failure before the client hears of it. True says that it has taken the exchange over. */
+export interface Fallback {
+  takesRefusal(reason: Refusal): boolean;
+  takesStatus(status: number): boolean;
 }
 
 // What the executor needs of a route's handler, whichever kind it is.

@@ -20,22 +20,41 @@ import { rewriteCookiePaths, rewriteUrls } from './public-urls.ts';
 const CONTINUE_AFTER = 1000;
 /** RFC 9110 §8.6: these state their length even if it is 0, and some servers insist. */
 const METHODS_WITH_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
-const WEBSOCKET = /\bwebsocket\b/i;
+export const WEBSOCKET: RegExp = /\bwebsocket\b/i;
+
+type ResponseEditor = (exchange: Exchange, head: ResponseHead) => void;
 
 interface ProxiedRoute extends Pick<RouteConfig, 'forwardPrefix' | 'rewriteUrls' | 'rewriteCookiePaths'> {
   /** What stripPrefix takes from the path, as a URL spells it, or ''. */
   prefix: string;
+  retries: RouteConfig['retries'];
+  attemptTimeout: number;
+  editResponse: ResponseEditor | undefined;
 }
 
-export function proxyHandler(upstream: Upstream, config: RouteConfig): Handler {
+export function proxyHandler(
+  upstream: Upstream,
+  config: RouteConfig,
+  editResponse?: ResponseEditor,
+): Handler {
   const { stripPrefix, path, forwardPrefix, rewriteUrls, rewriteCookiePaths } = config;
   const prefix = stripPrefix ? path.replace(/\/+$/, '').replace(/[^!-~]+/g, encodeURI) : '';
-  const route = { prefix, forwardPrefix, rewriteUrls, rewriteCookiePaths };
+  const { retries, attemptTimeout = -1 } = config;
+  const route = {
+    prefix,
+    forwardPrefix,
+    rewriteUrls,
+    rewriteCookiePaths,
+    retries,
+    attemptTimeout: attemptTimeout === -1 ? Infinity : attemptTimeout,
+    editResponse,
+  };
   return {
     bulkhead: upstream.bulkhead,
     meter: new LoadMeter(upstream.row),
     handle(exchange: Exchange): void {
-      new ProxyCall(exchange, upstream, route).start();
+      if (upstream.isEmpty) exchange.refuse('no_endpoints');
+      else new ProxyCall(exchange, upstream, route).start();
     },
   };
 }
@@ -49,13 +68,16 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   private readonly attempts: Attempts;
   private channel: Channel;
   private deadline = Infinity;
+  private attemptDeadline = Infinity;
+  /** Set during the pause before a retry. */
+  private backoff: NodeJS.Timeout | undefined = undefined;
 
   constructor(exchange: Exchange, upstream: Upstream, route: ProxiedRoute) {
     this.exchange = exchange;
     this.upstream = upstream;
     this.route = route;
     this.configAtStart = upstream.config;
-    this.attempts = new Attempts(upstream, exchange);
+    this.attempts = new Attempts(upstream, exchange, route.retries);
     this.channel = this.attempts.pool().acquire();
   }
 
@@ -66,7 +88,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     else if (exchange.request.version === '2') this.makeRoomForTrailers();
     if (exchange.request.method !== 'GET') this.declareEmptyBody();
     if (this.route.forwardPrefix && this.route.prefix !== '') this.forwardPrefix();
-    if (!exchange.isFinished) this.send();
+    if (this.route.retries || this.attempts.retriedStatuses) exchange.body.keepsCopy = true;
+    if (exchange.responder === this) this.send();
   }
 
   // From the upstream.
@@ -92,9 +115,12 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.silence.restart();
     // A call's 200 says nothing yet of how it went.
     if (!exchange.isGrpc || head.status !== 200) this.attempts.onStatus(head.status);
-    if (exchange.body.keepsCopy) exchange.body.forget();
     exchange.trace?.onAttemptHead(head.status);
+    if (head.status >= 400 && this.replaceError(head)) return;
+    if (exchange.body.keepsCopy) exchange.body.forget();
     this.rewriteResponse(head);
+    this.route.editResponse?.(exchange, head);
+    this.upstream.affinity?.stamp(head.fields, this.attempts.endpoint, exchange);
     exchange.sendHead(head);
     if (exchange.isTunnel) exchange.body.pipeTo(this);
   }
@@ -116,12 +142,12 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     exchange.end(trailers);
   }
 
-  onFailure(failure: ChannelFailure): void {
+  onFailure(failure: ChannelFailure, isTimedOut: boolean = false): void {
     const { exchange } = this;
     exchange.trace?.onAttemptFailure(failure.reason);
     // A server resets a call whose deadline has passed, and is not failing by that.
     if (this.endIfOverdue(now())) return;
-    const next = this.attempts.afterFailure(failure);
+    const next = this.attempts.afterFailure(failure, isTimedOut);
     if (!next) {
       exchange.failureDetail = failure.detail;
       if (exchange.isGrpc && failure.resetCode !== undefined)
@@ -129,9 +155,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
       exchange.refuse(failure.reason);
       return;
     }
-    exchange.body.unpipe();
-    this.channel = next;
-    this.send();
+    this.retry(next);
   }
 
   // From the client.
@@ -150,13 +174,18 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
   }
 
   onCancel(): void {
+    clearTimeout(this.backoff);
     this.attempts.finish();
     this.channel.cancel();
   }
 
   sweep(time: number): void {
     const { exchange } = this;
-    if (this.endIfOverdue(time)) return;
+    if (this.endIfOverdue(time) || this.backoff) return;
+    if (time >= this.attemptDeadline && !exchange.isEndless) {
+      this.endAttempt();
+      return;
+    }
     if (exchange.phase === 'connecting') {
       if (this.silence.elapsed(time) >= this.allowed('connectTimeout'))
         this.giveUp('upstream_connect_timeout');
@@ -207,9 +236,44 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     return true;
   }
 
-  private giveUp(reason: Refusal): void {
+  private giveUp(reason: Refusal, isTimedOut: boolean = false): void {
     this.channel.cancel();
-    this.onFailure({ reason, wasStale: false, wasSent: this.channel.wasSent });
+    this.onFailure({ reason, wasStale: false, wasSent: this.channel.wasSent }, isTimedOut);
+  }
+
+  private endAttempt(): void {
+    const { exchange } = this;
+    if (exchange.phase === 'connecting') this.giveUp('upstream_connect_timeout', true);
+    // A slow client must not count against an endpoint.
+    else if (exchange.phase === 'streaming' || exchange.isHandlerHeldUp) exchange.refuse('upstream_timeout');
+    else this.giveUp('upstream_timeout', true);
+  }
+
+  /** Whether a retry, the fallback or an error page takes the place of this response. */
+  private replaceError(head: ResponseHead): boolean {
+    const { exchange } = this;
+    if (this.attempts.retriesAfter(head)) {
+      this.channel.cancel();
+      this.retry('acquire');
+      return true;
+    }
+    if (exchange.fallback?.takesStatus(head.status)) return true;
+    const page = exchange.pageInsteadOf(head, 'upstream');
+    if (page) exchange.respondInstead(page.head, page.body);
+    return page !== undefined;
+  }
+
+  private retry(opening: 'acquire' | 'connect'): void {
+    const { exchange, attempts } = this;
+    exchange.body.unpipe();
+    const proceed = (): void => {
+      this.backoff = undefined;
+      this.channel = attempts.pool()[opening]();
+      this.send();
+    };
+    // A stale connection says nothing against its endpoint.
+    if (opening === 'connect' || attempts.backoff === 0) proceed();
+    else this.backoff = setTimeout(proceed, attempts.backoff);
   }
 
   private allowed(timeout: `${'connect' | 'response' | 'body' | 'stream'}Timeout`): number {
@@ -228,6 +292,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
       if (this.endIfOverdue(time)) return;
       setTimeLeft(fields, this.deadline - time);
     }
+    if (this.route.attemptTimeout !== Infinity) this.attemptDeadline = now() + this.route.attemptTimeout;
     exchange.upstreamAuthority = endpoint.authority;
     exchange.trace?.onAttempt(endpoint);
     this.channel.start(exchange.request, exchange.connector.config.maxHeaderSize, this);

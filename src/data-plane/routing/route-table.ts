@@ -4,6 +4,7 @@ import type { RequestHead } from '../../protocols/message/message.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { localResponse } from '../exchange/local-response.ts';
 import type { Handler, RouteLabel } from '../exchange/roles.ts';
+import type { Release } from '../handlers/release.ts';
 import { type Chain, runChain } from '../valves/chain-run.ts';
 import { pathsAfterHost, type RequestPath, readPath, stripSegments } from './path.ts';
 import { type Match, Router } from './router.ts';
@@ -12,6 +13,8 @@ export interface Route extends RouteLabel {
   readonly match: Match;
   readonly valves: Chain | undefined;
   readonly handler: Handler;
+  /** Set if the route has a split, mirrors or a fallback, and then it chooses the handler. */
+  release?: Release | undefined;
   readonly async: boolean | undefined;
   readonly longPoll: boolean;
   readonly rank: number;

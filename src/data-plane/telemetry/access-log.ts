@@ -32,6 +32,7 @@ export function logAccess(destination: DestinationStream, exchange: Exchange): v
   line += `","client":"${exchange.clientAddress}","method":"${request.method}`;
   line += `","host":"${escaped(request.authority)}","path":"${escaped(pathOf(exchange))}`;
   if (route) line += `","route":"${escaped(route.name)}`;
+  if (exchange.side) line += `","side":"${escaped(exchange.side.name)}`;
   if (upstreamAuthority) line += `","target":"${escaped(upstreamAuthority)}`;
   if (failure) line += `","reason":"${failure}`;
   if (exchange.failureDetail) line += `","detail":"${escaped(exchange.failureDetail)}`;

@@ -24,19 +24,21 @@ const TIMEOUTS: ReadonlySet<Failure> = new Set([
 /** More than the rounding error in sums of the clock's readings. */
 const INSTANT_MS = 0.001;
 
-/** `totals` is the poller's own row. */
-export function countRequest(row: Row, totals: Row, exchange: Exchange): void {
+/** `totals` is the poller's own row, unless the request is counted there already or is a mirror's copy. */
+export function countRequest(row: Row, totals: Row | undefined, exchange: Exchange): void {
   const code = statusCodeOf(exchange);
   countCode(row, code);
   const call = exchange.grpcStatus === undefined ? undefined : countCall(row, exchange.grpcStatus);
-  totals[PollerRow.requests]!++;
-  if (code >= 500 || (call !== undefined && GRPC_SERVER_ERRORS.includes(call))) totals[PollerRow.errors]!++;
+  if (totals) {
+    totals[PollerRow.requests]!++;
+    if (code >= 500 || (call !== undefined && GRPC_SERVER_ERRORS.includes(call))) totals[PollerRow.errors]!++;
+  }
   // How long a tunnel or an event stream stays open says nothing about latency.
   if (exchange.isEndless) return;
   observe(row, RouteRow.duration, exchange.duration, COARSE_BUCKETS_MS);
   if (!wasServed(exchange, call)) return;
   observe(row, RouteRow.servedDuration, exchange.duration);
-  observe(totals, PollerRow.servedDuration, exchange.duration);
+  if (totals) observe(totals, PollerRow.servedDuration, exchange.duration);
 }
 
 function countCall(row: Row, status: number): GrpcStatusName {

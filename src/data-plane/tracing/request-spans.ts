@@ -46,6 +46,8 @@ export class RequestSpans implements Trace {
 
   onAttempt(endpoint: AttemptEndpoint): void {
     const { exchange } = this;
+    // The last attempt is still open if it was answered, with a status that is retried.
+    this.endAttempt(now(), undefined);
     const attributes = attemptAttributes(exchange, endpoint, this.attempts++);
     this.attemptStatus = 0;
     this.attempt = this.tracer.startSpan(

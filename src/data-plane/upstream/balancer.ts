@@ -24,11 +24,8 @@ export function balancerOver<Choice extends Candidate>(
 
 /** The less busy of two drawn by weight. Unlike the least busy of all, that sends no herd to one endpoint. */
 function leastRequests<Choice extends Candidate>(endpoints: readonly Choice[]): Balancer<Choice> {
-  let total = 0;
-  const ends = endpoints.map(({ weight }) => {
-    total += weight;
-    return total;
-  });
+  const ends = endsOf(endpoints);
+  const total = ends.at(-1)!;
   return {
     pick(): Choice {
       const firstIndex = indexAt(ends, Math.random() * total);
@@ -42,7 +39,16 @@ function leastRequests<Choice extends Candidate>(endpoints: readonly Choice[]): 
   };
 }
 
-function indexAt(ends: readonly number[], point: number): number {
+/** Lays the weights end to end on a line, and says where each stretch ends. */
+export function endsOf(choices: readonly { weight: number }[]): number[] {
+  let total = 0;
+  return choices.map(({ weight }) => {
+    total += weight;
+    return total;
+  });
+}
+
+export function indexAt(ends: readonly number[], point: number): number {
   let low = 0;
   for (let high = ends.length - 1; low < high; ) {
     const middle = (low + high) >> 1;

@@ -6,8 +6,8 @@ import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, RequestHead } from '../../protocols/message/message.ts';
 import type { Channel, ChannelListener, Pool } from './channel.ts';
 
-/** The pool to use, `pending` while a name awaits its first answer, or `unresolved` if there is no address. */
-export type Placement = (request: RequestHead) => Pool | 'pending' | 'unresolved';
+/** The pool to use, `pending` while a name awaits its first answer, `unresolved` if it has no address, or `empty` if there is no target. */
+export type Placement = (request: RequestHead) => Pool | 'pending' | 'unresolved' | 'empty';
 
 /** Each is called once, when the endpoints change. The request's `connectTimeout` bounds its stay. */
 export type Waiters = Set<() => void>;
@@ -100,8 +100,9 @@ class DeferredChannel implements Channel {
       const pool = this.place(request);
       if (pool === 'pending') {
         this.waiters.add(proceed);
-      } else if (pool === 'unresolved') {
-        listener.onFailure({ reason: 'upstream_unresolved', wasStale: false, wasSent: false });
+      } else if (typeof pool === 'string') {
+        const reason = pool === 'empty' ? 'no_endpoints' : 'upstream_unresolved';
+        listener.onFailure({ reason, wasStale: false, wasSent: false });
       } else {
         this.channel = pool[this.opening]();
         this.channel.start(request, maxHeadSize, listener);

@@ -43,6 +43,7 @@ function wasAbandoned({ failure, grpcStatus, mayBeQuiet, request }: Exchange): b
 }
 
 function wasOverload({ status, failure, grpcStatus }: Exchange): boolean {
+  if (failure === 'no_endpoints') return false;
   if (status === 503 || status === 504 || status === 429) return true;
   // Weir's own UNAVAILABLE stands for a 502, which says nothing about load.
   if (grpcStatus === GrpcStatus.UNAVAILABLE) return failure === undefined && status === 200;

@@ -8,7 +8,9 @@ import { Dialer } from '../../core/dial.ts';
 import { type Endpoint, keyOf, type Trouble } from '../../core/endpoint.ts';
 import type { UpstreamSettings } from '../../core/messages.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
+import type { Exchange } from '../exchange/exchange.ts';
 import type { Limiter } from '../limits/limiter.ts';
+import { Affinity } from './affinity.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
 import type { Pool } from './channel.ts';
 import { DeferredPool, type Placement, type Waiters } from './deferred.ts';
@@ -29,10 +31,17 @@ export class Upstream {
   readonly bulkhead: Limiter;
   readonly row: Row;
   readonly retryBudget: RetryBudget = new RetryBudget();
+  affinity: Affinity | undefined = undefined;
+  /** It has no target at all, and no endpoint can be picked. */
+  isEmpty = false;
+  /** The copies from mirrors that are in progress. */
+  copies = 0;
 
   private readonly owner: UpstreamOwner;
   private readonly waiters: Waiters = new Set();
   private endpoints: UpstreamEndpoint[] = [];
+  /** Those that take requests: the backups only if there are no others. */
+  private serving: UpstreamEndpoint[] = [];
   /** While no target has an address: one of them, which says why. */
   private absent: Endpoint | undefined = undefined;
   private balancer!: Balancer<UpstreamEndpoint>;
@@ -71,6 +80,10 @@ export class Upstream {
         endpoint.reweigh(now(), this.config.slowStart);
         return endpoint;
       });
+    this.isEmpty = specs.length === 0;
+    this.serving = preferred(this.endpoints);
+    const { affinity } = this.config;
+    this.affinity = affinity && new Affinity(affinity, this.serving);
     this.rebalance();
     this.activate();
 
@@ -84,15 +97,17 @@ export class Upstream {
     for (const proceed of waiters) proceed();
   }
 
-  pickEndpoint(): UpstreamEndpoint {
+  pickEndpoint(exchange?: Exchange): UpstreamEndpoint {
     if (!this.isActive) this.activate();
-    return this.balancer.pick();
+    return (exchange && this.affinity?.endpointFor(exchange)) ?? this.balancer.pick();
   }
 
-  pickAnother(tried: readonly UpstreamEndpoint[]): UpstreamEndpoint | undefined {
+  pickAnother(tried: readonly UpstreamEndpoint[], exchange: Exchange): UpstreamEndpoint | undefined {
+    const byHeader = this.affinity?.endpointByHeader(exchange, tried);
+    if (byHeader) return byHeader;
     const triedKeys = tried.map(({ spec }) => keyOf(spec));
     const others = this.endpoints.filter(({ spec }) => !triedKeys.includes(keyOf(spec)));
-    return others.length > 0 ? balancerOver(others, 'least-requests').pick() : undefined;
+    return others.length > 0 ? balancerOver(preferred(others), 'least-requests').pick() : undefined;
   }
 
   noteFailure(endpoint: UpstreamEndpoint, trouble: Trouble): void {
@@ -144,7 +159,7 @@ export class Upstream {
   private rebalance(): void {
     this.balancer = this.absent
       ? { pick: () => this.placeholder(this.absent!) }
-      : balancerOver(this.endpoints, this.config.balance);
+      : balancerOver(this.serving, this.config.balance);
   }
 
   /** The endpoint of one request that comes while no name has an address. */
@@ -157,12 +172,18 @@ export class Upstream {
   }
 
   private place(request: RequestHead, placeholder?: UpstreamEndpoint): ReturnType<Placement> {
+    if (this.isEmpty) return 'empty';
     if (this.absent) return this.absent.absence!;
     const endpoint = this.pickEndpoint();
     placeholder?.follow(endpoint);
     if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', endpoint.authority);
     return endpoint.pool;
   }
+}
+
+function preferred(endpoints: UpstreamEndpoint[]): UpstreamEndpoint[] {
+  const regular = endpoints.filter(({ spec }) => !spec.isBackup);
+  return regular.length > 0 ? regular : endpoints;
 }
 
 /** What quiet times save up: enough for all that one endpoint had in progress when it died. */

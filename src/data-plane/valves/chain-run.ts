@@ -183,7 +183,7 @@ function isPromise(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** What valves see of a request. */
-function viewOf({ request, id, peer, clientAddress, route }: Exchange): ValveRequest {
+export function viewOf({ request, id, peer, clientAddress, route }: Exchange): ValveRequest {
   const { method, authority, target, fields } = request;
   const queryStart = target.indexOf('?');
   return {

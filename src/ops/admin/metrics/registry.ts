@@ -11,6 +11,7 @@ import { expose, exposeProcess } from './exposition.ts';
 import { FLEET_METRICS } from './fleet.ts';
 import { GATEWAY_METRICS } from './gateway.ts';
 import type { Metric } from './metric.ts';
+import { RELEASE_METRICS } from './releases.ts';
 import { ROUTE_METRICS } from './routes.ts';
 import { UPSTREAM_METRICS } from './upstreams.ts';
 
@@ -18,6 +19,7 @@ export const METRICS_BY_SUBJECT: Record<string, Metric[]> = {
   Executor: EXECUTOR_METRICS,
   Connectors: CONNECTOR_METRICS,
   Routes: ROUTE_METRICS,
+  Releases: RELEASE_METRICS,
   Upstreams: UPSTREAM_METRICS,
   Certificates: CERTIFICATE_METRICS,
   Fleet: FLEET_METRICS,

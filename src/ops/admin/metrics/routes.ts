@@ -1,5 +1,6 @@
 // Metrics of each route: its requests and gRPC calls, and how long they took.
 
+import { isProxied } from '../../../core/config/release.ts';
 import type { RouteConfig } from '../../../core/config/schema.ts';
 import {
   BUCKETS_MS,
@@ -18,7 +19,7 @@ import type { Metric, Sample, Scrape } from './metric.ts';
 
 /** The `route` of requests that matched none. No route's name can start with an underscore. */
 const UNROUTED = '_unrouted';
-const PROXY_ERRORS: readonly number[] = [500, 502, 503, 504];
+export const PROXY_ERRORS: readonly number[] = [500, 502, 503, 504];
 const LOCAL_ERRORS: readonly number[] = [503];
 
 export const ROUTE_METRICS: Metric[] = [
@@ -29,13 +30,8 @@ export const ROUTE_METRICS: Metric[] = [
     labels: ['route', 'code'],
     *read(scrape: Scrape): Iterable<Sample> {
       const { routes } = scrape.control.config;
-      for (const [route, rows] of rowsByRoute(scrape)) {
-        const counts = readCodes(rows);
-        for (const code of likelyErrors(routes[route]))
-          if (!counts.has(code)) yield [[route, String(code)], 0];
-        for (const [code, count] of counts)
-          yield [[route, code === OTHER_CODE ? 'other' : String(code)], count];
-      }
+      for (const [route, rows] of rowsByRoute(scrape))
+        yield* codeSamples([route], rows, likelyErrors(routes[route]));
     },
   },
   {
@@ -68,17 +64,25 @@ export const ROUTE_METRICS: Metric[] = [
     help: "Finished gRPC calls, by the name of their status, whether the server's or Weir's.",
     labels: ['route', 'status'],
     *read(scrape: Scrape): Iterable<Sample> {
-      for (const [route, rows] of rowsByRoute(scrape)) {
-        const counts = readCalls(rows);
-        if (!counts.some(Boolean)) continue;
-        // Server errors start at zero, so that rate() sees the first of them.
-        for (const [code, status] of GRPC_STATUSES.entries())
-          if (counts[code]! > 0 || GRPC_SERVER_ERRORS.includes(status))
-            yield [[route, status], counts[code]!];
-      }
+      for (const [route, rows] of rowsByRoute(scrape)) yield* callSamples([route], rows);
     },
   },
 ];
+
+export function* codeSamples(labels: string[], rows: Row[], atZero: readonly number[]): Iterable<Sample> {
+  const counts = readCodes(rows);
+  for (const code of atZero) if (!counts.has(code)) yield [[...labels, String(code)], 0];
+  for (const [code, count] of counts)
+    yield [[...labels, code === OTHER_CODE ? 'other' : String(code)], count];
+}
+
+export function* callSamples(labels: string[], rows: Row[]): Iterable<Sample> {
+  const counts = readCalls(rows);
+  if (!counts.some(Boolean)) return;
+  // Server errors start at zero, so that rate() sees the first of them.
+  for (const [code, status] of GRPC_STATUSES.entries())
+    if (counts[code]! > 0 || GRPC_SERVER_ERRORS.includes(status)) yield [[...labels, status], counts[code]!];
+}
 
 function rowsByRoute({ control }: Scrape): [string, Row[]][] {
   const { config, memory } = control;
@@ -91,5 +95,5 @@ function rowsByRoute({ control }: Scrape): [string, Row[]][] {
 /** These are served at zero from the start, since rate() cannot see the rise with which a series appears. */
 function likelyErrors(route: RouteConfig | undefined): readonly number[] {
   if (!route) return [];
-  return route.upstream === undefined ? LOCAL_ERRORS : PROXY_ERRORS;
+  return isProxied(route) ? PROXY_ERRORS : LOCAL_ERRORS;
 }
