@@ -3,14 +3,14 @@
 import type { RouteConfig } from '../core/config/schema.ts';
 import { PRIORITIES } from '../core/limits/semaphore.ts';
 import type { RouteResource } from '../core/messages.ts';
+import { routingOf } from '../core/routing/resolver.ts';
 import type { Handler } from './exchange/roles.ts';
 import { errorPagesOf } from './handlers/error-pages.ts';
 import { proxyHandler } from './handlers/proxy.ts';
 import { Release } from './handlers/release.ts';
 import { redirectHandler, respondHandler } from './handlers/respond.ts';
 import { NO_SIDE } from './handlers/split.ts';
-import { routeSegments } from './routing/path.ts';
-import type { Route } from './routing/route-table.ts';
+import type { Route } from './route-table.ts';
 import type { Upstreams } from './upstream/upstreams.ts';
 import type { ChainContext } from './valves/chain.ts';
 import { prepareChain } from './valves/chain.ts';
@@ -30,6 +30,7 @@ export async function prepareRoute(
   const { config, rows } = resource;
   const valves = await prepareChain(context, name, resource.valves);
   const module = config.module === undefined ? undefined : await prepareModule(name, config, context);
+  const routing = routingOf(name, config);
   return (upstreams) => {
     const route: Route = {
       name,
@@ -42,7 +43,9 @@ export async function prepareRoute(
       async: config.async,
       longPoll: config.longPoll,
       rank: PRIORITIES.indexOf(config.priority),
-      strippedSegments: config.stripPrefix ? routeSegments(config.path).length : 0,
+      timeout: config.timeout === -1 ? Infinity : config.timeout,
+      maxBodySize: config.maxBodySize === -1 ? Infinity : config.maxBodySize,
+      ...routing,
     };
     route.release = Release.of(route, resource, context.poller, upstreams);
     return route;

@@ -36,6 +36,7 @@ const CLIENT_PATIENCE = 1000;
 const REJECTION_OF: Partial<Record<Failure, Rejection>> = {
   queue_full: 'full',
   queue_timeout: 'timeout',
+  route_timeout: 'timeout',
   overloaded: 'timeout',
   shutdown: 'shutdown',
 };
@@ -250,7 +251,7 @@ export class Executor implements Pool {
 
   /** `time` is the present, which the caller often knows without asking the clock. */
   submit(exchange: Exchange, work: Work, time: number = exchange.startedAt): void {
-    if (exchange.request.bodyLength > exchange.connector.config.maxBodySize)
+    if (exchange.request.bodyLength > (exchange.route?.maxBodySize ?? exchange.connector.config.maxBodySize))
       exchange.refuse('body_too_large');
     else new Job(this, exchange, work).start(time);
   }

@@ -8,10 +8,10 @@ import { type ResourceId, resourcesOf } from './resources.ts';
 
 /** Here switches and choices are tunable too. */
 const WHOLLY_TUNABLE = ['executor', 'log'];
-/** And these, wherever they stand. */
+/** And these keys of a resource. Further down, the same word may be the name of a header. */
 const SWITCHES = ['adaptive', 'priority'];
 /** Numbers that are no limits. */
-const NOT_LIMITS = ['status', 'port', 'order'];
+const NOT_LIMITS = ['status', 'port', 'publicPort', 'order'];
 /** The sections that are fixed for the life of the process. */
 export const NEED_A_RESTART: readonly string[] = ['pollers', 'admin'];
 
@@ -24,7 +24,7 @@ export function isTunable(path: Path): boolean {
   if (schema && path.length === 4 && path[0] === 'routes' && path[2] === 'split') return true;
   if (!schema || NEED_A_RESTART.includes(path[0]!) || NOT_LIMITS.includes(path.at(-1)!)) return false;
   const forms = formsOf(schema);
-  if (WHOLLY_TUNABLE.includes(path[0]!) || SWITCHES.includes(path.at(-1)!))
+  if (WHOLLY_TUNABLE.includes(path[0]!) || (path.length === 3 && SWITCHES.includes(path[2]!)))
     return forms.some((form) => !sectionOf(form));
   return forms.some((form) => form instanceof z.ZodNumber);
 }

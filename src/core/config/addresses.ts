@@ -36,20 +36,24 @@ export const listenHost: Text = z
       refuse(context, `expected an IP address or a host name, with no port; got ${quote(text)}`),
   );
 
-export const hostPattern: Text = z
+function readHostPattern(text: string, context: z.RefinementCtx): string {
+  const ipv6 = readIPv6(text);
+  if (ipv6 !== undefined) return `[${ipv6}]`;
+  const wildcard = text.startsWith('*.') ? '*.' : '';
+  const name = readHostName(text.slice(wildcard.length));
+  if (name !== undefined) return wildcard + name;
+  return refuse(
+    context,
+    `expected a name such as example.com or *.example.com, with no scheme or port; got ${quote(text)}`,
+  );
+}
+
+export const hostPattern: Text = z.string().trim().transform(readHostPattern);
+
+export const hostPatternOrRest: Text = z
   .string()
   .trim()
-  .transform((text, context) => {
-    const ipv6 = readIPv6(text);
-    if (ipv6 !== undefined) return `[${ipv6}]`;
-    const wildcard = text.startsWith('*.') ? '*.' : '';
-    const name = readHostName(text.slice(wildcard.length));
-    if (name !== undefined) return wildcard + name;
-    return refuse(
-      context,
-      `expected a name such as example.com or *.example.com, with no scheme or port; got ${quote(text)}`,
-    );
-  });
+  .transform((text, context) => (text === '*' ? text : readHostPattern(text, context)));
 
 /** What a Host header holds: a host, and perhaps a port. */
 export const authority: Text = z

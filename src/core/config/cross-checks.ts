@@ -1,10 +1,10 @@
 // Rules that span several keys. They run even when other keys are wrong, so that one pass finds every problem.
 
-import { unescape as percentDecode } from 'node:querystring';
 import { isIPv6 } from '../endpoint.ts';
 import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { isMap } from './key-paths.ts';
 import { checkRelease, upstreamsOf } from './release.ts';
+import { CLAIM_KEYS, checkClaims, checkRouting, ROUTING_KEYS } from './route-checks.ts';
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { kindsOf } from './valve-kinds.ts';
@@ -27,9 +27,8 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
   const routes = entriesOf(draft.routes);
   for (const [name, route] of routes) yield* checkUpstreamNames(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
-  yield* checkClaims(
-    routes.filter(([name]) => ['host', 'path', 'methods'].every((key) => isSound('routes', name, key))),
-  );
+  for (const [name, route] of routes) yield* checkConnectorNames(draft, name, route, isSound);
+  yield* checkClaims(routes.filter(([name]) => CLAIM_KEYS.every((key) => isSound('routes', name, key))));
 }
 
 /** The rules that lie within one resource, and so hold for a part of a configuration too. */
@@ -37,6 +36,8 @@ export function* checkEach({ admin, upstreams, routes }: Partial<Config>, isSoun
   if (admin) yield* checkStore(admin, isSound);
   yield* checkUpstreamTls(upstreams, isSound);
   for (const [name, route] of entriesOf(routes)) yield* checkHandler(name, route, isSound);
+  for (const [name, route] of entriesOf(routes))
+    if (ROUTING_KEYS.every((key) => isSound('routes', name, key))) yield* checkRouting(name, route);
 }
 
 function entriesOf<Entry>(map: Record<string, Entry> | undefined): [string, Entry][] {
@@ -103,15 +104,9 @@ function* checkHandler(name: string, route: RouteConfig, isSound: IsSound): Prob
     if (route[key] !== undefined && given.length === 1 && given[0] !== 'module')
       yield { path: [...path, key], message: 'only a route with a module takes this key' };
   }
-  const { respond, redirect } = route;
+  const { respond } = route;
   if (respond?.body && STATUSES_WITHOUT_BODY.includes(respond.status)) {
     yield { path: [...path, 'respond', 'body'], message: `a ${respond.status} response has no body` };
-  }
-  if (redirect?.keepPath === true && isSound(...path, 'redirect', 'to') && /[?#]/.test(redirect.to)) {
-    yield {
-      path: [...path, 'redirect', 'to'],
-      message: 'keepPath cannot add a path after a query or fragment',
-    };
   }
 }
 
@@ -137,6 +132,24 @@ function* checkHasTargets({ upstreams }: Config, isSound: IsSound): Problems {
   }
 }
 
+function* checkConnectorNames(
+  { connectors }: Config,
+  name: string,
+  route: RouteConfig,
+  isSound: IsSound,
+): Problems {
+  const path = ['routes', name, 'connectors'];
+  if (!isSound(...path) || !isMap(connectors)) return;
+  const names = Object.keys(connectors);
+  for (const [index, connector] of route.connectors?.entries() ?? []) {
+    if (names.includes(connector)) continue;
+    yield {
+      path: [...path, index],
+      message: `no connector is named "${connector}"; ${suggest(connector, names)}`,
+    };
+  }
+}
+
 /** A valve without a kind is there only to switch off one of the gateway's. */
 function* checkSwitches(
   { valves }: Config,
@@ -153,23 +166,4 @@ function* checkSwitches(
       };
     }
   }
-}
-
-function* checkClaims(routes: [string, RouteConfig][]): Problems {
-  const owners = new Map<string, string>();
-  for (const [name, route] of routes) {
-    const claims = claimsOf(route);
-    const taken = claims.find((claim) => owners.has(claim));
-    if (taken)
-      yield { path: ['routes', name], message: `route "${owners.get(taken)}" already takes ${taken}` };
-    else for (const claim of claims) owners.set(claim, name);
-  }
-}
-
-function claimsOf({ host = ['any host'], path, methods = ['any method'] }: RouteConfig): string[] {
-  const implied = methods.includes('GET') ? ['HEAD'] : [];
-  const prefix = percentDecode(path);
-  return host.flatMap((name) =>
-    [...methods, ...implied].map((method) => `${method} for ${prefix} on ${name}`),
-  );
 }

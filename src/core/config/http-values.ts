@@ -2,7 +2,8 @@
 
 import { z } from 'zod';
 import { quote } from './config-error.ts';
-import { refuse, type Text } from './values.ts';
+import { isMap } from './key-paths.ts';
+import type { Text } from './values.ts';
 
 /** RFC 9110, section 5.6.2. */
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -13,7 +14,6 @@ const RESERVED_HEADER =
 const PATH_MISTAKES: [pattern: RegExp, message: string][] = [
   [/^(?!\/)/, 'a path starts with /'],
   [/[?#]/, 'a path has no query or fragment'],
-  [/\*/, 'a path is a prefix and needs no *: /api also matches everything below /api'],
   [/\/(\.|%2e){1,2}(\/|$)/i, 'a path has no . or .. segments'],
   [/\/\//, 'a path has no empty segments'],
   [/[\\;\s\p{Cc}\p{Cs}]|%2f|%5c/iu, 'a path has no space, control character, semicolon, backslash or %2F'],
@@ -26,30 +26,78 @@ export const method: Text = z
   .regex(/^[a-zA-Z][\w-]*$/, { error: ({ input }) => `expected a method such as GET; got ${quote(input)}` })
   .toUpperCase();
 
-/** Yields the path as a client would send it, without a final slash. */
-export const pathPrefix: Text = z
-  .string()
-  .trim()
-  .transform((text, context) => {
-    const mistake = PATH_MISTAKES.find(([pattern]) => pattern.test(text));
-    if (mistake) return refuse(context, `${mistake[1]}; got ${quote(text)}`);
-    return text.replace(/(?<=.)\/$/, '').replace(/[^!-~]+/g, encodeURI);
-  });
+/** What is wrong with a route's plain path, if anything is. */
+export function pathMistake(text: string, type: 'prefix' | 'exact'): string | undefined {
+  if (type === 'prefix' && /^\/[^?#]*\*/.test(text))
+    return 'a path is a prefix and needs no *: /api also matches everything below /api';
+  return PATH_MISTAKES.find(([pattern]) => pattern.test(text))?.[1];
+}
 
 export const requestTarget: Text = z
   .string()
   .trim()
   .regex(/^\/[!-~]*$/, 'expected a path that starts with /, in ASCII and without spaces');
 
-export const headerName: Text = z
-  .string()
-  .regex(TOKEN, 'not a valid header name')
-  .refine((name) => !RESERVED_HEADER.test(name), 'Weir sets framing and hop-by-hop headers itself');
+export const anyHeaderName: Text = z.string().regex(TOKEN, 'not a valid header name');
+
+export const headerName: Text = anyHeaderName.refine(
+  (name) => !RESERVED_HEADER.test(name),
+  'Weir sets framing and hop-by-hop headers itself',
+);
 
 export const headerValue: Text = z
   .string()
   .trim()
   .regex(/^[\t -~]*$/, 'a header value is one line of printable ASCII');
+
+/** Text, or a map in its place. A mistake is told in the terms of the form that was given. */
+export function textOr<Map extends z.ZodType>(text: Text, map: Map): z.ZodUnion<readonly [Text, Map]> {
+  return z.union([text, map], {
+    error: ({ input }) => {
+      if (input === null || Array.isArray(input)) return `expected text or a map; got ${quote(input)}`;
+      const [issue] =
+        (isMap(input) ? map.safeParse(input) : text.safeParse(String(input))).error?.issues ?? [];
+      return issue && [...issue.path, issue.message].join(': ');
+    },
+  });
+}
+
+const HEADER_SOURCES = [
+  'clientAddress',
+  'scheme',
+  'host',
+  'port',
+  'authority',
+  'method',
+  'uri',
+  'path',
+  'query',
+  'header',
+  'cookie',
+  'requestId',
+  'route',
+  'connector',
+] as const;
+
+const requestValue = z
+  .strictObject({
+    from: z
+      .enum(HEADER_SOURCES, {
+        error: ({ input }) => `expected one of ${HEADER_SOURCES.join(', ')}; got ${quote(input)}`,
+      })
+      .describe('The part of the request that gives the value.'),
+    name: z.string().trim().min(1).optional().describe('Which header, cookie or query key.'),
+  })
+  .superRefine(({ from, name }, context) => {
+    const needsName = from === 'header' || from === 'cookie';
+    if (needsName && !TOKEN.test(name ?? '')) context.addIssue(`from: ${from} needs the name of a ${from}`);
+    if (!needsName && from !== 'query' && name !== undefined) context.addIssue(`from: ${from} takes no name`);
+  });
+
+export const headerValueOrSource = textOr(headerValue, requestValue);
+
+export type HeaderSource = (typeof HEADER_SOURCES)[number];
+export type HeaderValue = z.output<typeof headerValueOrSource>;
 
 export const location: Text = z
   .string()

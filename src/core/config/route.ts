@@ -1,12 +1,14 @@
 // The keys of a route.
 
 import { z } from 'zod';
-import { hostPattern } from './addresses.ts';
-import { headerName, headerValue, location, method, pathPrefix } from './http-values.ts';
+import { headerName, headerValue } from './http-values.ts';
+import { isMap } from './key-paths.ts';
 import { moduleKeys } from './module.ts';
-import { count } from './quantities.ts';
+import { count, duration, size } from './quantities.ts';
 import { releaseKeys } from './release.ts';
-import { name, oneOrMore } from './values.ts';
+import { redirect, rewrite } from './route-change.ts';
+import { matchKeys, readRoutePath } from './route-match.ts';
+import { name } from './values.ts';
 import { valves } from './valves.ts';
 
 const respond = z.strictObject({
@@ -18,42 +20,34 @@ const respond = z.strictObject({
   body: z.string().prefault('').describe('The body, sent as UTF-8.'),
 });
 
-const redirect = z.strictObject({
-  to: location.describe('The URL or absolute path to send in `Location`.'),
-  status: z.literal([301, 302, 303, 307, 308]).prefault(302).describe('The status code.'),
-  keepPath: z
-    .boolean()
-    .prefault(false)
-    .describe("Append the request's path and query, after `stripPrefix`, to `to`."),
-});
-
-export const route = z.strictObject({
-  host: oneOrMore(z.array(hostPattern).min(1))
-    .optional()
-    .describe(
-      'Host names to match; any, if left out. `*.example.com` matches at any depth below `example.com`.',
-    ),
-  path: pathPrefix
-    .prefault('/')
-    .describe('A prefix of whole segments: `/api` matches `/api/users` but not `/apis`. Case matters.'),
-  methods: oneOrMore(z.array(method).min(1))
-    .optional()
-    .describe('Methods to match; any, if left out. `GET` implies `HEAD`.'),
+const routeKeys = z.strictObject({
+  ...matchKeys,
   stripPrefix: z.boolean().prefault(false).describe("Remove `path` from the request's path."),
+  rewrite: rewrite.optional().describe('Change the path or the host that the handler gets. The query stays.'),
   forwardPrefix: z
     .boolean()
     .prefault(false)
-    .describe('Tell the upstream what `stripPrefix` removed, in `X-Forwarded-Prefix`.'),
+    .describe(
+      'Tell the upstream the prefix that `stripPrefix` or `rewrite` removed, in `X-Forwarded-Prefix`.',
+    ),
   rewriteUrls: z
     .boolean()
     .prefault(true)
     .describe(
-      "In `Location`, `Content-Location`, `Refresh` and `Link`, put a stripped prefix back and remove the target's own address.",
+      "In `Location`, `Content-Location`, `Refresh` and `Link`, put a stripped or rewritten prefix back and remove the target's own address.",
     ),
   rewriteCookiePaths: z
     .boolean()
     .prefault(false)
-    .describe("Put a stripped prefix back in the `Path` of the upstream's cookies."),
+    .describe("Put a stripped or rewritten prefix back in the `Path` of the upstream's cookies."),
+  timeout: duration({ min: 1, unlimited: true })
+    .prefault(-1)
+    .describe(
+      'Time allowed for the whole request and its response, queues included. A tunnel is exempt once it is open.',
+    ),
+  maxBodySize: size({ unlimited: true })
+    .optional()
+    .describe("The largest request body, in place of the connector's."),
   priority: z
     .enum(['critical', 'normal', 'low'])
     .prefault('normal')
@@ -79,3 +73,5 @@ export const route = z.strictObject({
     "Valves for this route, with the keys of `valves.NAME`. One replaces the gateway's of the same name.",
   ),
 });
+
+export const route = routeKeys.superRefine(readRoutePath, { when: ({ value }) => isMap(value) });

@@ -1,7 +1,7 @@
 // Every configuration key. Types, defaults, the JSON Schema and the reference tables all come from here.
 
 import { z } from 'zod';
-import { cidr, listenHost, peerAddress } from './addresses.ts';
+import { cidr, hostPatternOrRest, listenHost, peerAddress } from './addresses.ts';
 import { count, duration, size } from './quantities.ts';
 import { route } from './route.ts';
 import { connectorTls } from './tls.ts';
@@ -62,6 +62,20 @@ const connector = z.strictObject({
   trustedProxies: oneOrMore(z.array(cidr))
     .prefault([])
     .describe('Addresses or CIDR ranges whose `X-Forwarded-*` and `Forwarded` headers are believed.'),
+  exclusive: z
+    .boolean()
+    .optional()
+    .describe('Serve only the routes that name this connector in `connectors`.'),
+  isolatedHosts: oneOrMore(z.array(hostPatternOrRest).min(1))
+    .optional()
+    .describe(
+      "Host patterns that never fall back to a less specific host's routes, nor share a TLS connection. `*` stands for all other hosts.",
+    ),
+  publicPort: count({ min: 1, max: 65_535 })
+    .optional()
+    .describe(
+      'The port that clients use, where a Service or a load balancer maps it to `port`. Redirects name it.',
+    ),
   tls: connectorTls.optional().describe('Serve HTTPS. Renewed files are picked up by themselves.'),
   h2c: z
     .boolean()

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { type Edit, objectionTo, type Side } from '../../protocols/message/field-kinds.ts';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
-import { headerName, headerValue, method } from './http-values.ts';
+import { headerName, headerValueOrSource, method } from './http-values.ts';
 import { jwt } from './jwt.ts';
 import { count, duration, size } from './quantities.ts';
 import { filePath, name, oneOrMore, refuse, type Text } from './values.ts';
@@ -98,11 +98,13 @@ const edits = (side: Side) =>
       .prefault([])
       .describe('Headers to remove. This comes first.'),
     set: z
-      .record(editableName(side, 'set'), headerValue)
+      .record(editableName(side, 'set'), headerValueOrSource)
       .prefault({})
-      .describe('Headers that replace any of the same name.'),
+      .describe(
+        'Headers that replace any of the same name. A value is text, or `{ from }` a part of the request.',
+      ),
     add: z
-      .record(editableName(side, 'append'), headerValue)
+      .record(editableName(side, 'append'), headerValueOrSource)
       .prefault({})
       .describe('Headers to add beside any of the same name.'),
   });

@@ -175,8 +175,9 @@ export class Exchange {
   onRequestData(chunk: Chunk): void {
     if (this.isFinished) return;
     this.awaitsContinue = false;
-    const isTooLarge =
-      this.body.received + chunk.length > allowance('maxBodySize', this.configAtStart, this.connector.config);
+    const maxBodySize =
+      this.route?.maxBodySize ?? allowance('maxBodySize', this.configAtStart, this.connector.config);
+    const isTooLarge = this.body.received + chunk.length > maxBodySize;
     if (isTooLarge && this.request.bodyLength === UNKNOWN_LENGTH) this.refuse('body_too_large');
     else this.body.push(chunk);
   }
@@ -208,6 +209,8 @@ export class Exchange {
   sweep(time: number): void {
     if (this.downstream.isCongested) this.silenceSinceFin?.restart();
     if ((this.silenceSinceFin?.elapsed(time) ?? 0) >= SILENCE_AFTER_FIN) this.abort('client_closed');
+    if (this.route && time - this.startedAt >= this.route.timeout && !this.isTunnel)
+      this.refuse('route_timeout');
     this.supervisor?.sweep(time);
     this.responder?.sweep(time);
     this.filter?.sweep(time);

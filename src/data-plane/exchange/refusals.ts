@@ -20,6 +20,7 @@ const REFUSALS = {
   request_timeout: [408, BAD_REQUEST, 'The request did not arrive within connectionTimeout.'],
   body_too_large: [413, BAD_REQUEST, 'The request body is larger than maxBodySize.'],
   target_too_long: [414, BAD_REQUEST, 'The request target is too long.'],
+  misdirected_request: [421, BAD_REQUEST, 'This connection was made for another host. Open a new one.'],
   rate_limited: [429, DENIED, 'Too many requests have come from this client.'],
   headers_too_large: [431, BAD_REQUEST, 'The headers are too large.'],
   not_implemented: [501, BAD_REQUEST, 'The request needs a feature that is not supported.'],
@@ -65,6 +66,7 @@ const REFUSALS = {
     "The upstream's headers are too large.",
   ],
   upstream_connect_timeout: [504, 'connection_timeout', 'The upstream did not accept a connection in time.'],
+  route_timeout: [504, 'http_response_timeout', "The request took longer than its route's timeout."],
   deadline_exceeded: [504, 'http_response_timeout', "The call's grpc-timeout has passed."],
   upstream_timeout: [504, 'http_response_timeout', 'The upstream did not answer in time.'],
 

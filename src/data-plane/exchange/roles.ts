@@ -88,11 +88,14 @@ export interface Trace {
   onFinish(): void;
 }
 
-/** What a request is counted and logged under. */
+/** What a request is counted and logged under, and the limits that its route sets. */
 export interface RouteLabel {
   readonly name: string;
   readonly match: { readonly path: string };
   readonly row: Row;
+  readonly timeout: number;
+  /** In place of the connector's. */
+  readonly maxBodySize: number | undefined;
   readonly errorPages?: ErrorPages | undefined;
 }
 

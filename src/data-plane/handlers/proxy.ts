@@ -14,7 +14,8 @@ import type { Channel, ChannelFailure, ChannelListener } from '../upstream/chann
 import { LoadMeter } from '../upstream/load-meter.ts';
 import type { Upstream } from '../upstream/upstream.ts';
 import { Attempts } from './attempts.ts';
-import { rewriteCookiePaths, rewriteUrls } from './public-urls.ts';
+import type { RouteSides } from './public-urls.ts';
+import { rewriteCookiePaths, rewriteUrls, sidesOf } from './public-urls.ts';
 
 /** An upstream that ignores `Expect: 100-continue` for this long is waiting for the body. */
 const CONTINUE_AFTER = 1000;
@@ -24,9 +25,7 @@ export const WEBSOCKET: RegExp = /\bwebsocket\b/i;
 
 type ResponseEditor = (exchange: Exchange, head: ResponseHead) => void;
 
-interface ProxiedRoute extends Pick<RouteConfig, 'forwardPrefix' | 'rewriteUrls' | 'rewriteCookiePaths'> {
-  /** What stripPrefix takes from the path, as a URL spells it, or ''. */
-  prefix: string;
+interface ProxiedRoute extends RouteSides {
   retries: RouteConfig['retries'];
   attemptTimeout: number;
   editResponse: ResponseEditor | undefined;
@@ -37,14 +36,9 @@ export function proxyHandler(
   config: RouteConfig,
   editResponse?: ResponseEditor,
 ): Handler {
-  const { stripPrefix, path, forwardPrefix, rewriteUrls, rewriteCookiePaths } = config;
-  const prefix = stripPrefix ? path.replace(/\/+$/, '').replace(/[^!-~]+/g, encodeURI) : '';
   const { retries, attemptTimeout = -1 } = config;
   const route = {
-    prefix,
-    forwardPrefix,
-    rewriteUrls,
-    rewriteCookiePaths,
+    ...sidesOf(config),
     retries,
     attemptTimeout: attemptTimeout === -1 ? Infinity : attemptTimeout,
     editResponse,
@@ -87,7 +81,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (this.configAtStart.protocol === 'http2') this.prepareForHttp2();
     else if (exchange.request.version === '2') this.makeRoomForTrailers();
     if (exchange.request.method !== 'GET') this.declareEmptyBody();
-    if (this.route.forwardPrefix && this.route.prefix !== '') this.forwardPrefix();
+    if (this.route.forwardedPrefix !== '') this.forwardPrefix();
     if (this.route.retries || this.attempts.retriedStatuses) exchange.body.keepsCopy = true;
     if (exchange.responder === this) this.send();
   }
@@ -285,8 +279,8 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     this.silence.restart();
     exchange.phase = 'connecting';
     const { endpoint } = this.attempts;
-    const { fields, authority } = exchange.request;
-    if (!this.upstream.config.preserveHost || authority === '') fields.set('Host', endpoint.authority);
+    const { fields } = exchange.request;
+    this.upstream.nameHost(exchange.request, endpoint);
     if (this.deadline !== Infinity) {
       const time = now();
       if (this.endIfOverdue(time)) return;
@@ -304,17 +298,17 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     const earlier = fields.get('x-forwarded-prefix') ?? '';
     fields.set(
       'X-Forwarded-Prefix',
-      (earlier.endsWith('/') ? earlier.slice(0, -1) : earlier) + this.route.prefix,
+      (earlier.endsWith('/') ? earlier.slice(0, -1) : earlier) + this.route.forwardedPrefix,
     );
   }
 
   private rewriteResponse({ fields }: ResponseHead): void {
     const { route } = this;
-    if (route.rewriteCookiePaths && route.prefix !== '') rewriteCookiePaths(fields, route.prefix);
+    if (route.rewriteCookiePaths && route.prefixes) rewriteCookiePaths(fields, route.prefixes);
     if (!fields.hasKind(Field.Location | Field.OtherUrl) || !route.rewriteUrls) return;
     const { authority, target } = this.exchange.request;
     rewriteUrls(fields, {
-      prefix: route.prefix,
+      route,
       publicAuthority: authority,
       targetAuthority: this.attempts.endpoint.authority,
       forwardedTarget: target,

@@ -1,5 +1,8 @@
 // Keeps the URLs and cookies that an upstream sends about itself working from outside.
 
+import type { RouteConfig } from '../../core/config/schema.ts';
+import type { PrefixChange } from '../../core/routing/rewrite.ts';
+import { forwardedPrefix, LEADING_SLASHES, prefixChangeOf } from '../../core/routing/rewrite.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 
 const ABSOLUTE = /^((?:https?:)?\/\/)([^/?#]*)(.*)$/is;
@@ -12,9 +15,28 @@ const COOKIE_PATH = /(;\s*path\s*=\s*)(\/[^;]*)/gi;
 /** Browsers drop such a cookie unless its path is `/`. */
 const HOST_COOKIE = /^__Host-/i;
 
+/** How a route's requests look inside, which has to be undone in the responses. */
+export interface RouteSides extends Pick<RouteConfig, 'rewriteUrls' | 'rewriteCookiePaths'> {
+  prefixes: PrefixChange | undefined;
+  /** For X-Forwarded-Prefix, or ''. */
+  forwardedPrefix: string;
+  innerHost: string | undefined;
+}
+
+export function sidesOf(config: RouteConfig): RouteSides {
+  const change = prefixChangeOf(config);
+  const prefixes = change?.outer === change?.inner ? undefined : change;
+  return {
+    prefixes,
+    forwardedPrefix: (config.forwardPrefix && prefixes && forwardedPrefix(prefixes)) || '',
+    innerHost: config.rewrite?.host,
+    rewriteUrls: config.rewriteUrls,
+    rewriteCookiePaths: config.rewriteCookiePaths,
+  };
+}
+
 export interface PublicSide {
-  /** What stripPrefix took from the path, or ''. */
-  prefix: string;
+  route: RouteSides;
   /** The Host that the client asked for. */
   publicAuthority: string;
   /** The target's own address, which the client cannot use. */
@@ -33,15 +55,13 @@ export function rewriteUrls(fields: Fields, side: PublicSide): void {
   );
 }
 
-export function rewriteCookiePaths(fields: Fields, prefix: string): void {
-  // A semicolon in the prefix would start an attribute.
-  const safePrefix = prefix.replaceAll(';', '%3B');
+export function rewriteCookiePaths(fields: Fields, prefixes: PrefixChange): void {
+  const publicCookiePath = (path: string): string =>
+    path === `${prefixes.inner}/` ? prefixes.outer || '/' : withPrefix(path, prefixes);
   rewriteEach(fields, 'set-cookie', (cookie) =>
     HOST_COOKIE.test(cookie)
       ? cookie
-      : cookie.replace(COOKIE_PATH, (_, name, path) => {
-          return name + (path.trimEnd() === '/' ? safePrefix : withPrefix(path.trimEnd(), safePrefix));
-        }),
+      : cookie.replace(COOKIE_PATH, (_, name, path) => name + publicCookiePath(path.trimEnd())),
   );
 }
 
@@ -49,20 +69,37 @@ function publicUrl(url: string, side: PublicSide): string {
   const [, scheme, authority, rest = ''] = ABSOLUTE.exec(url) ?? [];
   if (authority === undefined) return url.startsWith('/') ? publicPath(url, side) : url;
   if (isSame(authority, side.publicAuthority)) return scheme + authority + publicPath(rest, side);
-  if (isSame(authority, side.targetAuthority)) return publicPath(`/${rest.replace(/^[/\\]+/, '')}`, side);
-  return url;
+  const isInner =
+    isSame(authority, side.targetAuthority) ||
+    isSame(authority, side.route.innerHost ?? side.targetAuthority);
+  return isInner ? publicPath(asPath(rest), side) : url;
 }
 
-function publicPath(path: string, { prefix, forwardedTarget }: PublicSide): string {
+function publicPath(path: string, { route: { prefixes }, forwardedTarget }: PublicSide): string {
+  if (!prefixes) return path;
   // A redirect from a folder's name to the folder is in the upstream's own terms, whatever the folder is called.
   const addsSlash = withoutQuery(path) === `${withoutQuery(forwardedTarget)}/`;
-  return addsSlash ? prefix + path : withPrefix(path, prefix);
+  return addsSlash ? swapPrefix(path, prefixes) : withPrefix(path, prefixes);
 }
 
 /** An upstream that knows its public URL has put the prefix there itself. */
-function withPrefix(path: string, prefix: string): string {
-  const hasPrefix = path.startsWith(prefix) && /^(?:$|[/?#;])/.test(path.slice(prefix.length));
-  return hasPrefix ? path : prefix + path;
+function withPrefix(path: string, prefixes: PrefixChange): string {
+  const isPublic = prefixes.outer.length > prefixes.inner.length && isBelow(path, prefixes.outer);
+  return isPublic ? path : swapPrefix(path, prefixes);
+}
+
+/** A path outside the inner prefix has no public form, and stays. */
+function swapPrefix(path: string, { outer, inner }: PrefixChange): string {
+  return isBelow(path, inner) ? asPath(outer + path.slice(inner.length)) : path;
+}
+
+function isBelow(path: string, prefix: string): boolean {
+  return path.startsWith(prefix) && /^(?:$|[/?#;])/.test(path.slice(prefix.length));
+}
+
+/** With exactly one slash at its start, since two would name another site. */
+function asPath(text: string): string {
+  return `/${text.replace(LEADING_SLASHES, '')}`;
 }
 
 function withoutQuery(target: string): string {

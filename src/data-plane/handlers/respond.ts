@@ -1,6 +1,7 @@
 // Answers with a fixed response or a redirect.
 
 import type { RouteConfig } from '../../core/config/schema.ts';
+import { locationOf } from '../../core/routing/redirect.ts';
 import { Field } from '../../protocols/message/field-kinds.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { localResponse } from '../exchange/local-response.ts';
@@ -19,15 +20,13 @@ export function respondHandler({ status, headers, body }: NonNullable<RouteConfi
   };
 }
 
-/** Browsers read `//x` and `/\x` as the site x, which a client's path must never choose. */
-const LEADING_SLASHES = /^[/\\]+/;
-
-export function redirectHandler({ to, status, keepPath }: NonNullable<RouteConfig['redirect']>): Handler {
-  const base = to.replace(/\/$/, '');
+export function redirectHandler(redirect: NonNullable<RouteConfig['redirect']>): Handler {
   return {
     handle(exchange: Exchange): void {
-      const location = keepPath ? base + exchange.request.target.replace(LEADING_SLASHES, '/') : to;
-      exchange.respond(localResponse(status, [['Location', location]], ''));
+      const location = locationOf(redirect, exchange.request, exchange.connector, exchange.peer.scheme);
+      if (location === undefined)
+        exchange.refuse('malformed_request', { detail: 'The request names no host.' });
+      else exchange.respond(localResponse(redirect.status, [['Location', location]], ''));
     },
   };
 }

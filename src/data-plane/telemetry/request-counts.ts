@@ -19,6 +19,7 @@ const TIMEOUTS: ReadonlySet<Failure> = new Set([
   'upstream_connect_timeout',
   'upstream_timeout',
   'module_timeout',
+  'route_timeout',
   'deadline_exceeded',
 ]);
 /** More than the rounding error in sums of the clock's readings. */

@@ -171,12 +171,18 @@ export class Upstream {
     return placeholder;
   }
 
+  /** Gives the request the endpoint's own Host, unless it is to keep the one that it has. */
+  nameHost({ fields, authority, hasRoutesHost }: RequestHead, endpoint: UpstreamEndpoint): void {
+    if ((!this.config.preserveHost || authority === '') && !hasRoutesHost)
+      fields.set('Host', endpoint.authority);
+  }
+
   private place(request: RequestHead, placeholder?: UpstreamEndpoint): ReturnType<Placement> {
     if (this.isEmpty) return 'empty';
     if (this.absent) return this.absent.absence!;
     const endpoint = this.pickEndpoint();
     placeholder?.follow(endpoint);
-    if (!this.config.preserveHost || request.authority === '') request.fields.set('Host', endpoint.authority);
+    this.nameHost(request, endpoint);
     return endpoint.pool;
   }
 }

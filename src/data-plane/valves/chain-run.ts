@@ -183,7 +183,15 @@ function isPromise(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** What valves see of a request. */
-export function viewOf({ request, id, peer, clientAddress, route }: Exchange): ValveRequest {
+export function viewOf({
+  request,
+  id,
+  peer,
+  clientAddress,
+  route,
+  sentTarget,
+  connector,
+}: Exchange): ValveRequest {
   const { method, authority, target, fields } = request;
   const queryStart = target.indexOf('?');
   return {
@@ -193,6 +201,8 @@ export function viewOf({ request, id, peer, clientAddress, route }: Exchange): V
     host: authority,
     path: queryStart === -1 ? target : target.slice(0, queryStart),
     query: queryStart === -1 ? '' : target.slice(queryStart + 1),
+    originalTarget: sentTarget,
+    connector: connector.name,
     clientAddress,
     route: route?.name,
     headers: new CheckedHeaders(fields, 'request'),

@@ -39,10 +39,14 @@ export interface ValveRequest {
   readonly method: string;
   readonly scheme: 'http' | 'https';
   readonly host: string;
-  /** As the handler gets it: percent-encoded, with dot segments resolved and after `stripPrefix`. */
+  /** As the handler gets it: percent-encoded, with dot segments resolved and after `stripPrefix` or `rewrite`. */
   readonly path: string;
   /** Without the `?`. */
   readonly query: string;
+  /** The path and query as the client sent them. */
+  readonly originalTarget: string;
+  /** The name of the connector that the request came through. */
+  readonly connector: string;
   /** The original client's address, as far back as trusted proxies vouch for it. */
   readonly clientAddress: string;
   /** Undefined if no route matches. */

@@ -29,6 +29,8 @@ export interface RequestHead {
   bodyLength: number;
   /** The protocols that the client offers to switch to. */
   upgrade: string | undefined;
+  /** Its route has rewritten the Host field, so that no longer says `authority`. */
+  hasRoutesHost?: boolean;
 }
 
 export interface ResponseHead {

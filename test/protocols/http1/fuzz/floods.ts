@@ -1,7 +1,7 @@
 // Inputs that repeat one thing, to see how the work grows with their size.
 
+import { pathsAfterHost, readPath, stripSegments } from '../../../../src/core/routing/path.ts';
 import { headersOf } from '../../../../src/data-plane/io/http2-headers.ts';
-import { pathsAfterHost, readPath, stripSegments } from '../../../../src/data-plane/routing/path.ts';
 import { Fields } from '../../../../src/protocols/message/fields.ts';
 import { forward } from './forward.ts';
 

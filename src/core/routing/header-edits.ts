@@ -1,0 +1,89 @@
+// Removes, sets and adds headers, with values that are fixed or come from the request.
+
+import type { HeaderSource, HeaderValue } from '../config/http-values.ts';
+import { hostName, portOf } from './hosts.ts';
+import { DEFAULT_PORTS, type Scheme } from './redirect.ts';
+
+/** What a header's value can be taken from. */
+export interface RequestFacts {
+  readonly id: string;
+  readonly method: string;
+  readonly scheme: Scheme;
+  readonly host: string;
+  readonly path: string;
+  readonly query: string;
+  readonly originalTarget: string;
+  readonly clientAddress: string;
+  readonly connector: string;
+  readonly route: string | undefined;
+  readonly headers: { get(name: string): string | undefined };
+}
+
+export interface HeaderEdits {
+  remove: string[];
+  set: Record<string, HeaderValue>;
+  add: Record<string, HeaderValue>;
+}
+
+export interface EditableHeaders {
+  set(name: string, value: string): void;
+  append(name: string, value: string): void;
+  delete(name: string): void;
+}
+
+const SOURCES: Record<HeaderSource, (request: RequestFacts, name?: string) => string | undefined> = {
+  clientAddress: ({ clientAddress }) => clientAddress,
+  scheme: ({ scheme }) => scheme,
+  host: ({ host }) => hostName(host),
+  port: ({ host, scheme }) => String(portOf(host) ?? DEFAULT_PORTS[scheme]),
+  authority: ({ host }) => host,
+  method: ({ method }) => method,
+  uri: ({ originalTarget }) => originalTarget,
+  path: ({ path }) => path,
+  query: ({ query }, name) => (name === undefined ? query : valueIn(query.split('&'), name)),
+  header: ({ headers }, name) => headers.get(name!),
+  cookie: ({ headers }, name) => valueIn(headers.get('cookie')?.split(';') ?? [], name!),
+  requestId: ({ id }) => id,
+  route: ({ route }) => route,
+  connector: ({ connector }) => connector,
+};
+
+export function headerEditor({
+  remove,
+  set,
+  add,
+}: HeaderEdits): (headers: EditableHeaders, request: RequestFacts) => void {
+  const edits = [...Object.entries(set), ...Object.entries(add)];
+  const setCount = Object.keys(set).length;
+  const fixed = edits.map(([, value]) => value);
+  const isFixed = fixed.every((value) => typeof value === 'string');
+  return (headers, request) => {
+    // All are read before any edit, so that a header can be renamed.
+    const values = isFixed ? fixed : fixed.map((value) => readValue(value, request));
+    for (const name of remove) headers.delete(name);
+    for (let index = 0; index < edits.length; index++) {
+      const name = edits[index]![0];
+      const value = values[index];
+      if (index >= setCount) {
+        if (value !== undefined) headers.append(name, value);
+      } else if (value !== undefined) {
+        headers.set(name, value);
+      } else if (name.toLowerCase() !== 'host') {
+        // The client's own copy must not pass for the value that is missing.
+        headers.delete(name);
+      }
+    }
+  };
+}
+
+function readValue(value: HeaderValue, request: RequestFacts): string | undefined {
+  return typeof value === 'string' ? value : SOURCES[value.from](request, value.name);
+}
+
+/** As sent: decoded, it could hold a line break. */
+function valueIn(pairs: string[], name: string): string | undefined {
+  return pairs
+    .map((pair) => pair.trim())
+    .find((pair) => pair.startsWith(`${name}=`))
+    ?.slice(name.length + 1);
+}
