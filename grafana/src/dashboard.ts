@@ -6,6 +6,7 @@ import {
   DashboardCursorSync,
   RowBuilder,
 } from '@grafana/grafana-foundation-sdk/dashboard';
+import { CANARIES } from './rows/canaries.ts';
 import { FLEET } from './rows/fleet.ts';
 import { FULLNESS } from './rows/fullness.ts';
 import { LIMITS } from './rows/limits.ts';
@@ -27,7 +28,7 @@ export function dashboard(): Dashboard {
     .variables(VARIABLES);
 
   let id = 0;
-  for (const { title, lines } of [FULLNESS, ROUTES, UPSTREAMS, POLLERS, LIMITS, FLEET]) {
+  for (const { title, lines } of [FULLNESS, ROUTES, CANARIES, UPSTREAMS, POLLERS, LIMITS, FLEET]) {
     builder.withRow(new RowBuilder(title).id(++id));
     for (const line of lines) {
       for (const panel of line) builder.withPanel(panel.id(++id).span(GRID_WIDTH / line.length));

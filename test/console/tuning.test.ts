@@ -2,6 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { NAME, startApiServer } from '../support/api-server.ts';
 import { cleanUp } from '../support/cleanup.ts';
 import { podEnvironment } from '../support/credentials.ts';
+import { startTestGateway } from '../support/gateway.ts';
 import { startBrowser, textOf } from './browser.ts';
 import { startHeldGateway } from './traffic.ts';
 
@@ -111,4 +112,17 @@ test('the tuning that is advised takes one click', async () => {
 
   await region('Advice').getByRole('button', { name: 'Set executor.maxThreads' }).click();
   await expect.poll(async () => (await limits()).overrides.executor?.maxThreads).toBeGreaterThan(2);
+});
+
+test("a split's weights are among the main limits, and one is set to 0", async () => {
+  const gateway = await startTestGateway({
+    routes: {
+      shop: { split: { old: 0, delay: 1000 }, sides: { old: { status: 200 }, delay: { status: 202 } } },
+    },
+  });
+  const { edit, row } = await openConsole(gateway);
+  await textOf(row('routes.shop.split.delay')).toMatch(/1000 1000/);
+  await (await edit('routes.shop.split.delay', '0')).press('Enter');
+  await textOf(row('routes.shop.split.delay')).toMatch(/0 1000 Revert/);
+  expect((await fetch(gateway.url)).status).toBe(500);
 });

@@ -29,7 +29,7 @@ export async function startScrapedFleets() {
       app: { targets: [upstream.url], maxConcurrency: 8 },
       rpc: { targets: [service.url], protocol: 'http2' },
     },
-    routes: { all: { path: '/', upstream: 'app' }, rpc: { path: '/test.Words', upstream: 'rpc' } },
+    routes: { all: { path: '/', split: { app: 1 } }, rpc: { path: '/test.Words', upstream: 'rpc' } },
   });
   const caller = clientOf(loaded);
   await caller.ask('x');

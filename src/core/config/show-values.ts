@@ -5,6 +5,8 @@ type Units = [suffix: string, factor: number][];
 const DURATION_KEY =
   /([tT]imeout|[iI]nterval|[dD]uration|Age|Grace|Tolerance|Cooldown|\.(backoff|delay|per|slowStart))$/;
 const SIZE_KEY = /(Header|Body|Swallow|min)Size$/;
+/** A side may have any name, such as `delay`. */
+const WEIGHT_KEY = /^routes\.[\w-]+\.split\./;
 const DURATION_UNITS: Units = [
   ['d', 86_400_000],
   ['h', 3_600_000],
@@ -29,6 +31,7 @@ export function showLimit(limit: number): string {
 export function showValue(key: string, value: unknown): string {
   if (value === undefined || value === null) return '(none)';
   if (typeof value !== 'number') return typeof value === 'string' ? value : JSON.stringify(value);
+  if (WEIGHT_KEY.test(key)) return String(value);
   if (value > 0 && DURATION_KEY.test(key)) return showDuration(value);
   if (value > 0 && SIZE_KEY.test(key)) return showSize(value);
   return showLimit(value);
