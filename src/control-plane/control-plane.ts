@@ -54,7 +54,7 @@ export class ControlPlane {
     const usePeers = this.peers.prepare(creationOf(config));
 
     const count = pollerCount(config.pollers, this.log);
-    this.memory = new SharedMemory(this.config, count, this.logOutput.budget);
+    this.memory = new SharedMemory(this.config, count, this.logOutput.budget, this.peers);
     this.discovery = new Discovery(this.log, this.certificates, (upstream, endpoints) =>
       this.reconciler.setEndpoints(upstream, endpoints),
     );

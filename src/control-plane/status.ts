@@ -55,10 +55,15 @@ export function statusOf({
       const { semaphore, rows } = memory.upstreams.get(name)!;
       const { limit, queued, demandSeconds, rejected } = semaphore.read();
       const { health, withoutAddress } = discovery.upstreams.get(name)!;
+      const fleet = memory.overload.fleetOf(name);
       return {
         inFlight: total(rows, UpstreamRow.inFlight),
-        /** The adaptive limit if there is one, otherwise maxConcurrency or, with fairness, maxThreads. */
+        /** This replica's share of fleetLimit, or its own ceiling if that is lower. */
         limit: limit === Infinity ? -1 : limit,
+        /** Over all replicas: the adaptive limit or fleetMaxConcurrency, whichever is lower. */
+        fleetLimit: fleet.limit === Infinity ? -1 : fleet.limit,
+        /** False while this replica is cut off from most of its fleet, and limits the upstream by itself. */
+        inTouch: fleet.isInTouch,
         adaptive: upstream.adaptive ?? adaptive,
         /** Its queue has stopped emptying, and serves the newest first. */
         standingQueue: semaphore.isStanding,

@@ -1,199 +1,221 @@
-// Learns how many requests an upstream should be sent at once. Pure: ticks in, a limit out.
+// Learns how many requests a service should be sent at once. Pure: measurements in, a limit out.
 //
-// By Little's law, throughput × unloaded latency is how many requests the upstream really works on;
-// any more only wait inside it. The limit is that number times GAIN. Below capacity the rule multiplies
-// the limit by GAIN in each window, and above it the rule lands on the answer in one step.
-//
-// The unloaded latency, the baseline, cannot be seen under overload, and guessing it from recent
-// latency ratchets the limit upward. So it is measured by experiment: a probe lowers the limit
-// briefly. Latency that falls with the limit was queueing. Latency that does not is the service's own.
+// - There is no limit until the service is seen to queue or to refuse, and none again once it has kept up for a
+//   while. That is why a healthy service pays nothing.
+// - By Little's law, throughput × unloaded latency is how many requests the service really works on; any more only
+//   wait inside it. The limit is that number times a gain. Below capacity this rule multiplies the limit by the gain
+//   in each window, and above capacity it lands on the answer.
+// - The unloaded latency, the baseline, cannot be seen under overload, and guessing it from recent latency would
+//   ratchet the limit upward. So only a probe raises it.
 
-import { blend, type Tick, Window } from './window.ts';
+import { CapacityWatch } from './capacity-watch.ts';
+import { Onset } from './onset.ts';
+import { type Cause, isProbeTime, type Load, NOISE, Probe } from './probe.ts';
+import { NEAR, Sampler, type Situation } from './sampler.ts';
+import { blend, bySpread, type Measurement, TOLERATED, type Window } from './window.ts';
 
-export interface Bounds {
-  min: number;
-  max: number;
+/** What a successor needs in order to go on where this limit left off. */
+export interface Learned {
+  baseline: number;
+  spread: number;
+  /** Absent while there is no limit. */
+  limit?: number;
 }
 
-/** At capacity, latency is this many times the baseline. The surplus keeps the upstream busy through noise. */
-const GAIN = 2;
-/** The gain while the limit holds nothing back, so that bursts and slower answers pass untouched. */
-const HEADROOM = 4;
-/** A probe's limit, as a share of what the upstream is thought to work on. */
-const PROBE_DEPTH = 0.8;
-/** Time between probes over time in one. With the depth, this costs 2 to 3% of capacity. */
-const PROBE_SPACING = 7;
-/** A ratio below this may be noise. */
-const SIGNIFICANT = 1.3;
-/** Throughput that moves by this ratio calls for a probe: the workers may have changed, or their speed. */
-const CHANGED = 1.6;
-/** A window lasts until its mean latency is known to this standard error. */
-const PRECISION = 0.12;
-const MIN_SAMPLES = 8;
-/** But no longer than this many answers for each request in flight, or a slow service would be followed too late. */
-const MAX_ROUNDS = 5;
-const MIN_WINDOW = 50;
-/** Windows without growth before capacity is suspected. One may be chance, and a probe would delay the growth. */
-const PLATEAU_WINDOWS = 3;
-/** The share of a window in which requests must queue for the limit to count as binding. */
-const BINDING = 0.5;
-/** The share of overloads, or of clients that leave, that any service may have. */
-const TOLERATED = 0.1;
+/** At capacity, latency is the gain times the baseline. Varied latencies are known less well, and get more slack. */
+const GAIN = { even: 1.3, varied: 1.8 };
+/** The standard error of a window's mean latency. The first probe holds the limit far down, and must be quick. */
+const PRECISION = { usual: 0.08, atOnset: 0.15 };
 /** Overloads cut the limit by this ratio at least, and keep it from rising for some windows. */
 const BACK_OFF = 1.05;
-const CAUTIOUS_WINDOWS = 30;
-
-interface Probe {
-  /** The throughput and the limit before the probe, and the latency before its last step. */
-  capacity: number;
-  limitBefore: number;
-  latencyBefore: number;
-  duration: number;
-}
+const CAUTIOUS_WINDOWS = 50;
+/** When clients leave, the limit and the latency that it aims at go this far below what they were. */
+const RETREAT = 3;
+/** The limit is lifted once it has held nothing back for this many baselines, and milliseconds. */
+const CALM_ROUNDS = 20;
+const MIN_CALM = 2000;
+const MAX_LIMIT = 1e8;
 
 export class AdaptiveLimit {
-  bounds: Bounds = { min: 1, max: Infinity };
-  /** Requests queue because the upstream can do no more, not because the limit is still being found. */
+  min = 1;
+  /** Requests queue because the service can do no more, not because the limit is still being found. */
   isAtCapacity = false;
 
-  /** It starts at the minimum, so that its first baseline is true even if it starts under overload. */
+  private readonly sampler = new Sampler();
   private wanted = 0;
-  private window = new Window();
-  /** Answers still to be ignored because they were admitted under a very different limit. */
-  private stale = 0;
-  private spread = 1;
-  private baseline: number | undefined = undefined;
-  /** The throughput at which the baseline was last confirmed, or 0 if it has only been inferred since. */
-  private confirmedAt = 0;
+  private baseline = 0;
+  private spread = 0;
+  /** Present while there is no limit. */
+  private onset: Onset | undefined = new Onset();
   private probe: Probe | undefined = undefined;
-  private untilProbe = 0;
-  private plateau = 0;
+  private capacity = new CapacityWatch();
+  /** The last probe found the baseline that it expected, and nothing has contradicted it since. */
+  private isConfirmed = true;
+  private isProbeDue = false;
+  private wallTime: number | undefined = undefined;
   private cautiousFor = 0;
+  private calmFor = 0;
 
+  /** Infinity while there is none. */
   get limit(): number {
-    return Math.min(this.bounds.max, Math.max(this.bounds.min, Math.round(this.wanted)));
+    return this.onset ? Infinity : Math.max(this.min, Math.min(MAX_LIMIT, Math.ceil(this.wanted)));
   }
 
-  observe(tick: Tick): void {
-    this.untilProbe -= tick.elapsed;
-    if (this.probe) this.probe.duration += tick.elapsed;
-    if (this.stale > 0) {
-      // Not more than are in flight, since some requests end with no outcome that counts.
-      this.stale = Math.min(tick.inFlight, this.stale - tick.samples - tick.abandoned - tick.overloads);
-      return;
-    }
-    const { window } = this;
-    window.add(tick);
-    if (!this.isConclusive(window, tick)) return;
-    this.window = new Window();
-    const { limit: before, probe } = this;
-    this.decide(window);
-    if (probe || this.limit * SIGNIFICANT < before) this.stale = Math.max(tick.inFlight, this.limit);
+  get learned(): Learned | undefined {
+    const { onset, spread } = this;
+    const baseline = onset ? onset.usualLatency : this.baseline;
+    if (baseline === undefined) return undefined;
+    return onset ? { baseline, spread } : { baseline, spread, limit: this.limit };
   }
 
-  private isConclusive(window: Window, { queued }: Tick): boolean {
-    // While the limit is still being found, a rough answer now is worth more than a good one later.
-    const isUrgent = queued > 0 && !this.isAtCapacity && !this.probe;
-    const forPrecision = isUrgent ? 0 : Math.min(MAX_ROUNDS * this.limit, this.spread / PRECISION ** 2);
-    const needed = Math.max(MIN_SAMPLES, window.concurrency, forPrecision);
-    return window.duration >= MIN_WINDOW && window.outcomes >= needed;
+  /**
+   * Takes in a replica with what it was told elsewhere. The shares that replicas bring add up to the limit. One that
+   * has watched the service keep up is not `isFresh`, and takes no limit on another's word.
+   */
+  inherit({ baseline, spread, limit }: Learned, share: number, isFresh: boolean): void {
+    if (limit === undefined) {
+      const usual = this.onset?.usualLatency;
+      if (this.onset && (usual === undefined || (isFresh && baseline < usual))) this.lift(baseline);
+    } else if (!this.onset) {
+      this.restartAt(this.wanted + share);
+      this.baseline = Math.min(this.baseline, baseline);
+    } else if (isFresh) {
+      this.restartAt(share);
+      this.baseline = baseline;
+    }
+    this.spread ||= spread;
   }
 
-  private decide(window: Window): void {
-    if (window.overloads > TOLERATED * window.outcomes) {
-      this.backOff(window);
-      return;
-    }
-    if (window.abandoned > window.samples) {
-      this.retreat(window);
-      return;
-    }
-    this.cautiousFor--;
-    // Queueing inside the upstream evens latency out, and would hide how much the service's own varies.
-    if (this.probe || !this.isAtCapacity) this.spread = blend(this.spread, window.spread, 0.3);
-    if (this.probe) this.concludeProbe(this.probe, window);
-    else if (window.limitedShare < BINDING) this.relax(window);
-    else this.follow(window);
+  observe(measurement: Measurement, situation: Situation): void {
+    const { wallTime, isWholeFleet } = situation;
+    const { probe, limit: before } = this;
+    if (!this.onset && !probe)
+      this.isProbeDue ||= isProbeTime(this.wallTime ?? wallTime, wallTime, this.baseline, isWholeFleet);
+    this.wallTime = wallTime;
+    const window = this.sampler.add(measurement, situation, this.samplesWanted);
+    if (!window) return;
+    this.decide(window, isWholeFleet);
+    if (probe || this.probe || this.limit * NEAR < before)
+      this.sampler.settleAt(this.limit, window, situation);
+  }
+
+  private get samplesWanted(): number | 'early' {
+    if (this.onset) return 'early';
+    if (this.isProbeDue) return 0;
+    return (this.spread / (this.probe?.cause === 'onset' ? PRECISION.atOnset : PRECISION.usual)) ** 2;
+  }
+
+  private decide(window: Window, isWholeFleet: boolean): void {
+    const { overloads } = window.sums;
+    if (overloads > 1 && overloads > TOLERATED * window.outcomes) this.backOff(window);
+    else if (this.isPastMeasuring(window)) this.retreat(window);
+    else if (!(window.answerLatency > 0)) return;
+    else if (this.onset) this.watch(this.onset, window);
+    else if (this.probe) this.continueProbe(this.probe, window, isWholeFleet);
+    else this.follow(window, isWholeFleet);
+  }
+
+  /** Most clients leave before their answer, and not merely from long polls among quick answers. */
+  private isPastMeasuring({ sums, answerLatency, holdTime }: Window): boolean {
+    const late = 2 * (this.learned?.baseline ?? 0);
+    const isHeld = holdTime > late || !this.onset;
+    return sums.abandoned > sums.samples && isHeld && (sums.samples === 0 || answerLatency > late);
   }
 
   private backOff(window: Window): void {
-    this.probe = undefined;
+    this.baseline = this.learned?.baseline ?? (window.answerLatency || window.holdTime);
+    this.restartAt(Math.floor(Math.min(this.limit / BACK_OFF, window.concurrency + 0.5)));
     this.cautiousFor = CAUTIOUS_WINDOWS;
-    this.isAtCapacity = true;
-    this.wanted = Math.min(this.limit / BACK_OFF, window.concurrency);
   }
 
-  /** Most clients leave before their answer, so latency is past measuring. */
   private retreat(window: Window): void {
-    if (window.limitedShare < BINDING) return;
-    this.probe = undefined;
-    this.confirmedAt = 0;
+    this.baseline = Math.min(this.learned?.baseline ?? Infinity, window.holdTime / RETREAT);
+    this.restartAt(Math.min(this.limit, window.concurrency) / RETREAT);
+    this.isConfirmed = false;
+  }
+
+  private restartAt(limit: number): void {
+    this.wanted = limit;
+    this.onset = this.probe = undefined;
+    this.capacity = new CapacityWatch();
     this.isAtCapacity = true;
-    this.wanted = window.concurrency / GAIN;
+    this.calmFor = 0;
   }
 
-  /** The upstream keeps up with all that comes, so its latency is its own and no reason to throttle. */
-  private relax(window: Window): void {
-    const baseline = blend(this.baseline ?? window.latency, window.latency, 0.1);
-    this.baseline = baseline;
-    this.confirmedAt = 0;
+  private lift(baseline: number): void {
+    this.onset = new Onset(baseline);
     this.isAtCapacity = false;
-    this.plateau = 0;
-    if (this.cautiousFor <= 0) this.wanted = Math.max(this.limit, HEADROOM * window.throughput * baseline);
+    this.calmFor = 0;
   }
 
-  private follow(window: Window): void {
-    const { latency, throughput } = window;
-    if (this.baseline === undefined) {
-      this.baseline = latency;
-      this.confirmedAt = throughput;
-    }
-    const target = GAIN * throughput * this.baseline;
-    if (this.cautiousFor > 0) return;
-    if (target > this.limit * SIGNIFICANT && this.limit < this.bounds.max) {
-      this.wanted = target;
-      this.plateau = 0;
-    } else if (!this.isAtCapacity && ++this.plateau < PLATEAU_WINDOWS) {
-      this.wanted = Math.max(this.limit, target);
-    } else if (this.untilProbe > 0 && !differs(throughput, this.confirmedAt, CHANGED)) {
-      this.isAtCapacity = true;
-      this.wanted = blend(this.limit, target, 0.5);
-    } else {
-      // A service that has only become slower is not cut to fit its old baseline, but by half, and once.
-      const expected = Math.min(latency / GAIN, this.isAtCapacity ? this.baseline : Infinity);
-      this.probe = { capacity: throughput, limitBefore: this.limit, latencyBefore: latency, duration: 0 };
-      this.wanted = PROBE_DEPTH * throughput * expected;
-    }
-  }
-
-  private concludeProbe(probe: Probe, window: Window): void {
-    const { latency, concurrency } = window;
-    const baseline = this.baseline!;
-    const isAsExpected = this.confirmedAt > 0 && !differs(latency, baseline, SIGNIFICANT);
-    if (!isAsExpected && !showsOwnLatency(window, probe, baseline) && this.limit > this.bounds.min) {
-      this.confirmedAt = 0;
-      probe.latencyBefore = latency;
-      this.wanted = (PROBE_DEPTH * concurrency) / GAIN;
+  private watch(onset: Onset, window: Window): void {
+    const verdict = onset.observe(window);
+    if (verdict === 'healthy') {
+      this.spread = blend(this.spread || window.spread, window.spread, 0.2);
       return;
     }
-    this.isAtCapacity ||= latency * SIGNIFICANT < probe.latencyBefore || probe.limitBefore >= this.bounds.max;
-    this.baseline = isAsExpected ? blend(baseline, latency, 0.5) : latency;
-    this.confirmedAt = probe.capacity;
-    this.untilProbe = PROBE_SPACING * probe.duration;
-    this.probe = undefined;
-    // Capacity may have changed meanwhile, so any growth has to be earned in the windows that follow.
-    this.wanted = Math.min(probe.limitBefore, GAIN * probe.capacity * this.baseline);
+    // The first answers are the quick ones. But a queue only shifts latencies, so their deviation is the service's own.
+    const deviation = Math.min(0.5, window.spread) * window.answerLatency;
+    this.baseline = Math.max(onset.usualLatency!, deviation * Math.min(1, this.spread));
+    this.onset = undefined;
+    // The backlog is still growing, so its answers show less than the wait of those who come now.
+    const latency = Math.max(window.answerLatency, window.timePerAnswer);
+    this.startProbe(verdict === 'plateau' ? verdict : 'onset', {
+      latency,
+      throughput: window.concurrency / latency,
+      usage: 1,
+    });
   }
-}
 
-/** Whether a probe has gone low enough that nothing waits inside the upstream. */
-function showsOwnLatency(window: Window, { latencyBefore, capacity }: Probe, baseline: number): boolean {
-  // The upstream is still working off requests that are no longer counted as in flight.
-  if (window.abandoned > TOLERATED * window.outcomes) return false;
-  if (!differs(window.latency, latencyBefore, SIGNIFICANT)) return true;
-  return window.throughput * CHANGED < capacity && window.latency < baseline * SIGNIFICANT;
-}
+  private follow(window: Window, isWholeFleet: boolean): void {
+    const { latency, throughput, usage, isBinding } = window;
+    const { spread, isProbeDue } = this;
+    // The unloaded latency is no higher than any that is seen, whoever's probe has brought that about.
+    if (latency * bySpread(NOISE, spread) < this.baseline) {
+      this.baseline = latency;
+      this.isConfirmed = false;
+    }
+    const gain = bySpread(GAIN, spread);
+    const excess = latency / (gain * this.baseline);
+    const isLoaded = excess > 1 / Math.sqrt(gain);
+    this.isProbeDue = false;
+    this.isAtCapacity ||= isBinding && isLoaded;
+    this.calmFor = isBinding || isLoaded ? 0 : this.calmFor + window.duration;
+    if (this.cautiousFor-- > 0) return;
 
-function differs(one: number, other: number, ratio: number): boolean {
-  return one > other * ratio || other > one * ratio;
+    const change =
+      isBinding && isLoaded && this.capacity.observe({ throughput, excess, spread, isWholeFleet });
+    const target = (gain * throughput * this.baseline) / usage;
+    if (this.calmFor > Math.max(MIN_CALM, CALM_ROUNDS * this.baseline)) this.lift(this.baseline);
+    else if (isProbeDue && !isWholeFleet) this.startProbe(this.isConfirmed ? 'routine' : 'doubt', window);
+    else if (change === 'changed') this.startProbe('change', window);
+    else if (isProbeDue && (isBinding || isLoaded)) this.startProbe('routine', window);
+    else if (!isLoaded) this.wanted = Math.max(target, Math.min(this.limit, 2 * target));
+    else if (change !== 'changing') this.wanted = blend(this.limit, target, 0.5);
+  }
+
+  private startProbe(cause: Cause, before: Load): void {
+    const { baseline, spread } = this;
+    this.probe = new Probe(cause, before, { baseline, spread, gain: bySpread(GAIN, spread) });
+    this.isProbeDue = false;
+    this.wanted = this.probe.limit;
+  }
+
+  private continueProbe(probe: Probe, window: Window, isWholeFleet: boolean): void {
+    const finding = probe.observe(window, isWholeFleet);
+    this.wanted = probe.limit;
+    if (!finding) return;
+    const { baseline, busiest } = finding;
+    this.probe = undefined;
+    if (probe.cause === 'plateau' && !finding.wasQueueing) {
+      this.lift(window.answerLatency);
+      return;
+    }
+    this.baseline = baseline;
+    this.spread = blend(this.spread, window.spread, 0.5);
+    this.isConfirmed = finding.isConfirmed;
+    this.isAtCapacity ||= finding.wasQueueing;
+    this.capacity = new CapacityWatch(probe.cause === 'onset' ? undefined : busiest.throughput);
+    this.wanted = (bySpread(GAIN, this.spread) * busiest.throughput * baseline) / busiest.usage;
+  }
 }

@@ -1,13 +1,14 @@
 // Sets each upstream's limit and each queue's discipline. It runs in the main thread on the sums of all
-// pollers' measurements, so there is one limit for the replica, and requests pay nothing for it.
+// pollers' measurements, so there is one share for the replica, and requests pay nothing for it.
 
 import { now } from '../../core/clock.ts';
-import { getOrCreate } from '../../core/config/key-paths.ts';
 import type { ExecutorConfig, UpstreamConfig } from '../../core/config/schema.ts';
 import { type Row, total, UpstreamRow } from '../../core/counters.ts';
 import type { Semaphore } from '../../core/limits/semaphore.ts';
-import { AdaptiveLimit, type Bounds } from './adaptive-limit.ts';
+import { Member } from '../fleet/member.ts';
+import type { Peers } from '../fleet/peers.ts';
 import { QueueWatch } from './queue-watch.ts';
+import { type Gate, type Totals, UpstreamControl } from './upstream-control.ts';
 
 /** A limit with the counters that go with it, a row for each poller. */
 export interface Limit {
@@ -16,148 +17,193 @@ export interface Limit {
 }
 
 const TICK = 10;
-
-interface Managed extends Limit {
-  config: UpstreamConfig;
-}
+/** Idle upstreams are only glanced at, and only this often. */
+const GLANCE_INTERVAL = 50;
 
 export class OverloadManager {
   private readonly slots: Semaphore;
-  private readonly upstreams = new Map<string, Managed>();
-  private readonly adaptive = new Map<string, UpstreamController>();
+  private readonly member: Member;
+  private readonly upstreams = new Map<string, Upstream>();
+  /** Every upstream with an adaptive or a fleet-wide limit is in one of these. */
+  private readonly active = new Set<UpstreamControl>();
+  private readonly idle = new Set<Upstream>();
   private executor: ExecutorConfig;
-  private executorQueue: QueueController | undefined = undefined;
+  private executorQueue: ExecutorQueue | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
-  private tickedAt = 0;
+  private tickedAt = now();
+  private glancedAt = 0;
 
-  constructor(slots: Semaphore, executor: ExecutorConfig) {
+  constructor(slots: Semaphore, executor: ExecutorConfig, peers: Peers) {
     this.slots = slots;
     this.executor = executor;
+    this.member = new Member(peers, { now, wallTime: Date.now });
+  }
+
+  /** The upstream's limit over all replicas, and whether this replica's share of it comes from its fleet. */
+  fleetOf(name: string): { limit: number; isInTouch: boolean } {
+    const control = this.upstreams.get(name)?.control;
+    const isShared = control !== undefined && this.active.has(control);
+    return { limit: control?.fleetLimit ?? Infinity, isInTouch: !isShared || this.member.isInTouch };
   }
 
   setExecutor(executor: ExecutorConfig): void {
-    const affected = executor.adaptive === this.executor.adaptive ? this.adaptive : this.upstreams;
+    const isSwitched = executor.adaptive !== this.executor.adaptive;
     this.executor = executor;
     this.executorQueue = executor.adaptive
-      ? (this.executorQueue ?? new QueueController(this.slots))
+      ? (this.executorQueue ?? new ExecutorQueue(this.slots))
       : undefined;
     if (!this.executorQueue) this.slots.setDiscipline(false, 0);
-    for (const name of affected.keys()) this.configure(name, this.upstreams.get(name)!);
-    this.runIfNeeded();
+    for (const upstream of this.upstreams.values())
+      if (isSwitched || upstream.control) this.configure(upstream, false);
+    this.schedule();
   }
 
   /** Without a configuration, it has been removed. */
   setUpstream(name: string, config: UpstreamConfig | undefined, limit: Limit): void {
+    const known = this.upstreams.get(name);
     if (config) {
-      this.upstreams.set(name, { ...limit, config });
-      this.configure(name, this.upstreams.get(name)!);
-    } else {
+      const upstream = known ?? new Upstream(name, config, limit);
+      upstream.config = config;
+      this.upstreams.set(name, upstream);
+      this.configure(upstream, !known);
+    } else if (known) {
       this.upstreams.delete(name);
-      this.adaptive.delete(name);
+      // Requests that still wait for it would otherwise wait for a share that never comes.
+      if (known.semaphore.limit === 0) known.setLimit(1);
+      this.release(known);
     }
-    this.runIfNeeded();
+    this.schedule();
   }
 
   stop(): void {
-    clearInterval(this.timer);
-    this.timer = undefined;
+    clearTimeout(this.timer);
+    this.member.stop();
   }
 
   /** An upstream that stays adaptive keeps what has been learned of it. */
-  private configure(name: string, upstream: Managed): void {
-    const { executor } = this;
-    const { adaptive = executor.adaptive, maxConcurrency, maxQueueSize } = upstream.config;
-    if (adaptive) {
-      const max = Math.min(executor.maxThreads, maxConcurrency);
-      const controller = getOrCreate(this.adaptive, name, () => new UpstreamController(upstream));
-      controller.configure({ min: Math.min(executor.minSpareThreads, max), max }, maxQueueSize);
-    } else {
-      this.adaptive.delete(name);
-      upstream.semaphore.setDiscipline(false, 0);
-      upstream.semaphore.resize(maxConcurrency, maxQueueSize);
+  private configure(upstream: Upstream, isNew: boolean): void {
+    const { executor, member } = this;
+    const { adaptive = executor.adaptive, maxConcurrency, fleetMaxConcurrency: fleetMax } = upstream.config;
+    if (!adaptive && fleetMax === Infinity) {
+      this.release(upstream);
+      upstream.setDiscipline(false, 0);
+      upstream.setLimit(maxConcurrency);
+      return;
     }
+    upstream.control ??= new UpstreamControl(upstream.name, upstream);
+    const min = adaptive ? executor.minSpareThreads : undefined;
+    const ceiling = Math.min(executor.maxThreads, maxConcurrency);
+    // Replicas that are running all get a new limit at about the same time. One that starts finds it handed out.
+    const firstShare = isNew && member.hasPeers ? 0 : Math.floor(fleetMax / member.size);
+    upstream.control.configure({ min, fleetMax, ceiling }, firstShare);
+    if (fleetMax < Infinity) this.activate(upstream);
+    else if (!this.active.has(upstream.control)) this.idle.add(upstream);
   }
 
-  private runIfNeeded(): void {
-    if (!this.executorQueue && this.adaptive.size === 0) {
-      this.stop();
-    } else if (!this.timer) {
-      this.tickedAt = now();
-      this.timer = setInterval(() => this.tick(), TICK);
-    }
+  private activate(upstream: Upstream): void {
+    this.idle.delete(upstream);
+    this.active.add(upstream.control!);
+  }
+
+  private release(upstream: Upstream): void {
+    if (upstream.control) this.active.delete(upstream.control);
+    this.idle.delete(upstream);
+    upstream.control = undefined;
+  }
+
+  /** It keeps ticking with nothing of its own to do, since it may be the coordinator of others. */
+  private schedule(): void {
+    const isBusy = this.active.size > 0 || !this.slots.isIdle;
+    const hasWork = this.active.size + this.idle.size > 0 || this.executorQueue !== undefined;
+    clearTimeout(this.timer);
+    const delay = !hasWork ? 10 * GLANCE_INTERVAL : isBusy ? TICK : GLANCE_INTERVAL;
+    this.timer = setTimeout(() => this.tick(), delay).unref();
   }
 
   private tick(): void {
-    const elapsed = now() - this.tickedAt;
-    this.tickedAt += elapsed;
-    // maxThreads does not grow, so waiting never helps in the executor's queue.
-    this.executorQueue?.tick(elapsed, true);
-    for (const upstream of this.adaptive.values()) upstream.tick(elapsed);
+    const time = now();
+    const elapsed = time - this.tickedAt;
+    this.tickedAt = time;
+    this.executorQueue?.tick(elapsed);
+    if (time >= this.glancedAt + GLANCE_INTERVAL - TICK / 2) {
+      this.glancedAt = time;
+      for (const upstream of this.idle) if (upstream.hasTraffic) this.activate(upstream);
+    }
+    for (const control of this.active) {
+      control.tick(elapsed);
+      if (!control.isIdle) continue;
+      control.rest();
+      this.active.delete(control);
+      this.idle.add(this.upstreams.get(control.name)!);
+    }
+    this.member.tick(this.active);
+    this.schedule();
   }
 }
 
-class QueueController {
-  private readonly semaphore: Semaphore;
+class Upstream implements Gate {
+  readonly name: string;
+  readonly semaphore: Semaphore;
+  config: UpstreamConfig;
+  control: UpstreamControl | undefined = undefined;
+  private readonly rows: Row[];
+  private endedBefore: number;
+
+  constructor(name: string, config: UpstreamConfig, { semaphore, rows }: Limit) {
+    this.name = name;
+    this.config = config;
+    this.semaphore = semaphore;
+    this.rows = rows;
+    this.endedBefore = semaphore.ended;
+  }
+
+  /** Since it was last read. */
+  get hasTraffic(): boolean {
+    return !this.semaphore.isIdle || this.semaphore.ended !== this.endedBefore;
+  }
+
+  read(): ReturnType<Gate['read']> {
+    const { busy, queued, served, lost } = this.semaphore;
+    this.endedBefore = served + lost;
+    return { busy, running: total(this.rows, UpstreamRow.running), queued, served, lost };
+  }
+
+  totals(): Totals {
+    const { rows } = this;
+    return {
+      samples: total(rows, UpstreamRow.samples),
+      latencySum: total(rows, UpstreamRow.latencySum),
+      latencySquares: total(rows, UpstreamRow.latencySquares),
+      abandoned: total(rows, UpstreamRow.abandoned),
+      overloads: total(rows, UpstreamRow.overloads),
+    };
+  }
+
+  setLimit(limit: number): void {
+    this.semaphore.resize(limit, this.config.maxQueueSize);
+  }
+
+  setDiscipline(isStanding: boolean, maxWait: number): void {
+    this.semaphore.setDiscipline(isStanding, maxWait);
+  }
+}
+
+class ExecutorQueue {
+  private readonly slots: Semaphore;
   private readonly watch = new QueueWatch();
   private before: { served: number; lost: number };
 
-  constructor(semaphore: Semaphore) {
-    this.semaphore = semaphore;
-    this.before = semaphore.read();
-  }
-
-  tick(elapsed: number, isAtCapacity: boolean): void {
-    const { semaphore, watch, before } = this;
-    const { busy, queued, served, lost } = semaphore.read();
-    watch.observe(
-      { elapsed, busy, queued, served: served - before.served, lost: lost - before.lost },
-      isAtCapacity,
-    );
-    semaphore.setDiscipline(watch.isStanding, watch.patience);
-    this.before = { served, lost };
-  }
-}
-
-class UpstreamController {
-  private readonly memory: Limit;
-  private readonly queue: QueueController;
-  private readonly limiter = new AdaptiveLimit();
-  private totals: number[];
-  private maxQueueSize = 0;
-
-  constructor(memory: Limit) {
-    this.memory = memory;
-    this.queue = new QueueController(memory.semaphore);
-    this.totals = this.readTotals();
-  }
-
-  configure(bounds: Bounds, maxQueueSize: number): void {
-    this.limiter.bounds = bounds;
-    this.maxQueueSize = maxQueueSize;
-    this.memory.semaphore.resize(this.limiter.limit, maxQueueSize);
+  constructor(slots: Semaphore) {
+    this.slots = slots;
+    this.before = { served: slots.served, lost: slots.lost };
   }
 
   tick(elapsed: number): void {
-    const { limiter, totals: before } = this;
-    const { semaphore } = this.memory;
-    const totals = this.readTotals();
-    const since = (cell: number): number => totals[cell]! - before[cell]!;
-    this.totals = totals;
-    limiter.observe({
-      elapsed,
-      inFlight: totals[UpstreamRow.running]!,
-      queued: semaphore.queued,
-      samples: since(UpstreamRow.samples),
-      latencySum: since(UpstreamRow.latencySum),
-      latencySquares: since(UpstreamRow.latencySquares),
-      abandoned: since(UpstreamRow.abandoned),
-      overloads: since(UpstreamRow.overloads),
-    });
-    if (limiter.limit !== semaphore.limit) semaphore.resize(limiter.limit, this.maxQueueSize);
-    this.queue.tick(elapsed, limiter.isAtCapacity);
-  }
-
-  private readTotals(): number[] {
-    return Array.from({ length: UpstreamRow.width }, (_, cell) => total(this.memory.rows, cell));
+    const { slots, watch, before } = this;
+    const { busy, queued, served, lost } = slots;
+    // maxThreads does not grow, so waiting never helps here.
+    watch.observe({ elapsed, busy, queued, served: served - before.served, lost: lost - before.lost }, true);
+    slots.setDiscipline(watch.isStanding, watch.maxWait);
+    this.before = { served, lost };
   }
 }

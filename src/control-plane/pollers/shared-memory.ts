@@ -21,6 +21,7 @@ import { Tenants } from '../../core/limits/tenants.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
 import type { LogBudget } from '../../core/log/budget.ts';
 import type { LimitMemory, PollerData } from '../../core/messages.ts';
+import type { Peers } from '../fleet/peers.ts';
 import type { Update } from '../model/resources.ts';
 import { type Limit, OverloadManager } from '../overload/overload-manager.ts';
 
@@ -36,6 +37,7 @@ export class SharedMemory {
   readonly executor: Limit;
   readonly connectors: Map<string, Semaphore> = new Map();
   readonly upstreams: Map<string, Limit> = new Map();
+  readonly overload: OverloadManager;
   readonly paused: Set<string> = new Set();
   /** By the scope and the dotted key of a rateLimit valve. */
   readonly buckets: Record<RateScope, Map<string, SharedArrayBuffer>> = {
@@ -48,7 +50,7 @@ export class SharedMemory {
   private readonly config: Config;
   private readonly pollers: number;
   private readonly wakeups: SharedArrayBuffer;
-  private readonly overload: OverloadManager;
+
   private readonly routes = new Map<string, Row[]>();
   /** By route, and then by side or by upstream. */
   private readonly sides = new Map<string, Map<string, Row[]>>();
@@ -58,7 +60,7 @@ export class SharedMemory {
   private isShut = false;
 
   /** `config` is the model's, and so always what is live. */
-  constructor(config: Config, pollers: number, logBudget: LogBudget) {
+  constructor(config: Config, pollers: number, logBudget: LogBudget, peers: Peers) {
     this.config = config;
     this.pollers = pollers;
     this.logBudget = logBudget;
@@ -66,7 +68,7 @@ export class SharedMemory {
     this.pollerRows = allocateRows(PollerRow, pollers);
     this.unrouted = allocateRows(RouteRow, pollers);
     this.executor = this.newLimit(ExecutorRow);
-    this.overload = new OverloadManager(this.executor.semaphore, unbound(config.executor));
+    this.overload = new OverloadManager(this.executor.semaphore, unbound(config.executor), peers);
   }
 
   dataFor(poller: number): PollerData {

@@ -96,7 +96,9 @@ const executor = z.strictObject({
     .describe(
       "Learn each upstream's limit from its latency and failures, and shed a queue that has stopped emptying.",
     ),
-  minSpareThreads: count({ min: 1 }).prefault(10).describe('The lowest value of an adaptive limit.'),
+  minSpareThreads: count({ min: 1 })
+    .prefault(10)
+    .describe('The lowest value of an adaptive limit. With `fleet.peers`, it is for all replicas together.'),
 });
 
 const admin = z.strictObject({

@@ -133,10 +133,15 @@ const keys = z.strictObject({
     .prefault(true)
     .describe("Send the client's `Host`. If false, send the target's own."),
   adaptive: z.boolean().optional().describe('Overrides `executor.adaptive` for this upstream.'),
-  maxConcurrency: limit.prefault(-1).describe('Requests that this upstream is sent at once.'),
+  maxConcurrency: limit.prefault(-1).describe('Requests that each replica sends to this upstream at once.'),
+  fleetMaxConcurrency: limit
+    .prefault(-1)
+    .describe(
+      'Requests that all replicas together send to it at once. They need `fleet.peers` to share this.',
+    ),
   maxQueueSize: queueSize
     .prefault(1024)
-    .describe('Requests that wait behind `maxConcurrency` or an adaptive limit. The rest get 503.'),
+    .describe('Requests that wait behind any of its limits, in each replica. The rest get 503.'),
   fairness: fairness
     .optional()
     .describe('Under overload, share the limit equally among tenants. Off if left out.'),

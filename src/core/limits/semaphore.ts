@@ -102,6 +102,18 @@ export class Semaphore {
     return this.cells[LIMIT]!;
   }
 
+  get busy(): number {
+    return this.cells[BUSY]!;
+  }
+
+  get served(): number {
+    return this.cells[SERVED]!;
+  }
+
+  get lost(): number {
+    return this.cells[LOST]!;
+  }
+
   get queued(): number {
     return this.cells[QUEUED]!;
   }

@@ -1,8 +1,6 @@
 // Overload control in a running gateway.
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { cleanUp } from '../../support/cleanup.ts';
 import { proxyTo } from '../../support/config.ts';
 import { startTestGateway } from '../../support/gateway.ts';
 import { request } from '../../support/http-text.ts';
@@ -15,38 +13,8 @@ import {
   startHeld,
 } from '../../support/limits.ts';
 import { startUpstream } from '../../support/upstream.ts';
-import { ask, connect } from '../../support/wire.ts';
-
-const MOST_REQUESTS = 2000;
-
-/** A service with `workers` that each take 20 ms, and a queue without a bound. */
-function startService(workers: number) {
-  const free = Array.from({ length: workers }, () => Promise.resolve());
-  let turn = 0;
-  return startUpstream((_, response) => {
-    const worker = turn++ % workers;
-    free[worker] = free[worker].then(() => sleep(20)).then(() => void response.end('ok'));
-  });
-}
-
-/** Clients that ask again as soon as they are answered, until the test ends. Returns the refusals so far. */
-function flood(gateway, target: string, clients: number) {
-  const refusals = [];
-  let isOver = false;
-  const running = Array.from({ length: clients }, async () => {
-    const client = await connect(gateway);
-    for (let count = 0; count < MOST_REQUESTS && !isOver; count++) {
-      const response = await client.write(request(`GET ${target}`)).readMessage();
-      if (response.status !== 200) refusals.push(response);
-    }
-  });
-  cleanUp(() => {
-    isOver = true;
-    return Promise.allSettled(running);
-  });
-  for (const client of running) client.catch(() => {});
-  return refusals;
-}
+import { ask } from '../../support/wire.ts';
+import { flood, startService, warmUp } from './flood.ts';
 
 describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
   test('an adaptive limit settles near capacity, sheds low traffic, and loses nothing critical', async () => {
@@ -55,6 +23,7 @@ describe.each(POLLER_COUNTS)('with %i poller(s)', (pollers) => {
       executor: { adaptive: true, minSpareThreads: 2 },
       routes: { all: { priority: 'low' }, pay: { path: '/pay', priority: 'critical', upstream: 'app' } },
     });
+    await warmUp(gateway, 4);
     const refusals = flood(gateway, '/browse', 80);
     await expect.poll(() => refusals.length, { timeout: 20_000 }).toBeGreaterThan(100);
     expectOverload(refusals[0], 'overloaded');
@@ -99,15 +68,28 @@ test("the executor's queue is shed too, once it stands", async () => {
 });
 
 test('adaptive limits and their bounds are tuned while running', async () => {
-  const { gateway, upstream } = await startHeld();
-  expect(gateway.status().upstreams.app).toMatchObject({ adaptive: false, limit: -1 });
+  const gateway = await startTestGateway(proxyTo(await startService(2)));
+  const app = () => gateway.status().upstreams.app;
+  expect(app()).toMatchObject({ adaptive: false, limit: -1, fleetLimit: -1, inTouch: true });
 
-  await gateway.tune({ executor: { adaptive: true, minSpareThreads: 3 } });
+  await gateway.tune({ executor: { adaptive: true, maxThreads: 100 } });
+  expect(app()).toMatchObject({ adaptive: true, limit: 100, fleetLimit: -1 });
+  await warmUp(gateway, 2);
+  flood(gateway, '/', 40);
+  await expect.poll(app, { timeout: 20_000 }).toMatchObject({ limit: 10, fleetLimit: 10 });
+  await gateway.tune({ executor: { minSpareThreads: 20 } });
+  await expect.poll(app).toMatchObject({ limit: 20 });
+  await gateway.tune({ upstreams: { app: { adaptive: false } } });
+  expect(app()).toMatchObject({ limit: -1, fleetLimit: -1, standingQueue: false });
+});
+
+test('without peers, a replica has all of fleetMaxConcurrency', async () => {
+  const { gateway, upstream } = await startHeld({ upstreams: { app: { fleetMaxConcurrency: 3 } } });
   const clients = await sendMany(gateway, 8);
   await expect.poll(() => gateway.status().upstreams.app).toMatchObject({ limit: 3, inFlight: 3, queued: 5 });
-  await gateway.tune({ executor: { minSpareThreads: 5 } });
+  await gateway.tune({ upstreams: { app: { fleetMaxConcurrency: 5 } } });
   await upstream.waitForArrivals(5);
-  await gateway.tune({ upstreams: { app: { adaptive: false } } });
+  await gateway.tune({ upstreams: { app: { fleetMaxConcurrency: -1 } } });
   await upstream.waitForArrivals(8);
 
   upstream.open();

@@ -9,8 +9,18 @@ export const UPSTREAM_METRICS: Metric[] = [
   each('in_flight', 'Requests that the upstream is working on.', ({ inFlight }) => inFlight),
   each(
     'limit',
-    'The most requests it is sent at once: the adaptive limit, or maxConcurrency.',
+    "The most requests that this replica sends it at once: its share of the fleet's limit, or maxConcurrency.",
     ({ limit }) => limit,
+  ),
+  each(
+    'fleet_limit',
+    'The most requests that all replicas together send it at once: the adaptive limit, or fleetMaxConcurrency.',
+    ({ fleetLimit }) => fleetLimit,
+  ),
+  each(
+    'in_touch',
+    '0 while this replica is cut off from most of its fleet, and limits the upstream by itself.',
+    ({ inTouch }) => Number(inTouch),
   ),
   each('adaptive', '1 while its limit is adaptive.', ({ adaptive }) => Number(adaptive)),
   each(

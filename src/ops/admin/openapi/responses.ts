@@ -72,6 +72,8 @@ const status = z.object({
     z.object({
       inFlight: figure,
       limit,
+      fleetLimit: limit,
+      inTouch: z.boolean(),
       adaptive: z.boolean(),
       standingQueue: z.boolean(),
       queued: figure,
