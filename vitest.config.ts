@@ -42,7 +42,7 @@ export default defineConfig({
       { extends: true, test: { name: 'record', include: ['test/releases/record.ts'], testTimeout: 120_000 } },
       // Needs Chromium.
       { extends: true, test: { name: 'console', include: ['test/console/**/*.test.ts'] } },
-      // Needs curl, nginx and Prometheus.
+      // Needs curl, nginx, HAProxy, Prometheus, a JDK and Tomcat's jars.
       { extends: true, test: { name: 'interop', include: ['test/interop/**/*.test.ts'] } },
       // Needs podman and Prometheus. Helm and kubectl are fetched if they are not on PATH.
       {

@@ -35,6 +35,10 @@ export function isHttps(origin: string): boolean {
   return origin.startsWith('https:');
 }
 
+export function isAjp(origin: string): boolean {
+  return origin.startsWith('ajp:');
+}
+
 export function portOf(origin: string): number {
   return Number(new URL(origin).port || (isHttps(origin) ? 443 : 80));
 }

@@ -3,11 +3,13 @@
 import type { DestinationStream, Logger } from 'pino';
 import { now } from '../core/clock.ts';
 import type { Row } from '../core/counters.ts';
+import { NORMAL } from '../core/limits/semaphore.ts';
 import type { Delta, PollerData, PollerEvents } from '../core/messages.ts';
 import { Connectors } from './connector/connectors.ts';
 import type { Dispatcher, Exchange } from './exchange/exchange.ts';
 import { Executor } from './executor.ts';
 import { sweepCopies } from './handlers/mirror.ts';
+import { subrequestHandler } from './handlers/proxy.ts';
 import { Limiters } from './limits/limiter.ts';
 import type { Route, RouteTable } from './route-table.ts';
 import { Routes } from './routes.ts';
@@ -59,7 +61,7 @@ export class DataPlane implements Dispatcher {
       this.limiters.open(memory.executor.semaphore),
       memory.executor.rows[poller]!,
     );
-    this.upstreams = new Upstreams(poller, this.limiters, reportTrouble);
+    this.upstreams = new Upstreams(poller, this.limiters, reportTrouble, log);
   }
 
   dispatch(exchange: Exchange): void {
@@ -71,7 +73,26 @@ export class DataPlane implements Dispatcher {
     else this.submit(exchange, route, exchange.startedAt);
   }
 
+  dispatchTo(upstream: string, exchange: Exchange, parent: Exchange): void {
+    // A request keeps its valves through a reload, which may have removed the upstream.
+    if (!this.upstreams.has(upstream)) {
+      exchange.refuse('no_route');
+      return;
+    }
+    const handler = subrequestHandler(this.upstreams.get(upstream));
+    const rank = (parent.route as Route | undefined)?.rank ?? NORMAL;
+    this.executor.submit(exchange, { handler, async: undefined, longPoll: false, rank });
+  }
+
   record(exchange: Exchange): void {
+    // Only an upstream's own limit on heads comes with a detail, and only the operator can raise it.
+    if (exchange.failure === 'headers_too_large' && exchange.failureDetail) {
+      const { id: requestId, route, failureDetail: detail } = exchange;
+      this.log.warn(
+        { requestId, route: route?.name, detail },
+        'a request head is too large for its upstream',
+      );
+    }
     countRequest(exchange.route?.row ?? this.unrouted, this.totals, exchange);
     if (exchange.side) countRequest(exchange.side.row, undefined, exchange);
     this.tracing?.end(exchange);

@@ -3,6 +3,7 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
+import { AjpSettings } from '../../core/ajp.ts';
 import { now } from '../../core/clock.ts';
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 import { type Endpoint, keyOf, type Trouble } from '../../core/endpoint.ts';
@@ -21,6 +22,7 @@ export class EndpointSet {
 
   private readonly certificates: Certificates;
   private readonly log: Logger;
+  private readonly ajp: AjpSettings;
   private readonly onChange: () => void;
   private readonly closing = new AbortController();
   private readonly lookUps = new Periodic<Target>(
@@ -40,6 +42,7 @@ export class EndpointSet {
     this.config = config;
     this.certificates = certificates;
     this.log = log;
+    this.ajp = new AjpSettings(() => this.config.ajp, log);
     this.onChange = onChange;
     // Every check and look-up in progress listens, and Node 20 warns of a leak at the eleventh.
     setMaxListeners(0, this.closing.signal);
@@ -143,7 +146,12 @@ export class EndpointSet {
 
   private async check(health: EndpointHealth, healthCheck: HealthCheck): Promise<void> {
     const { protocol, tls } = this.config;
-    const check = { ...healthCheck, protocol, credentials: this.certificates.forUpstream(tls) };
+    const check = {
+      ...healthCheck,
+      protocol,
+      ajp: this.ajp,
+      credentials: this.certificates.forUpstream(tls),
+    };
     const result = await checkHealth(health.endpoint, check, this.closing.signal);
     if (!result || !this.config.healthCheck || !this.has(health)) return;
 

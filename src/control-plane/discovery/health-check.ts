@@ -1,11 +1,13 @@
 // One active health check.
 
 import type { Socket } from 'node:net';
+import type { AjpSettings } from '../../core/ajp.ts';
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 import { Dialer } from '../../core/dial.ts';
-import type { Endpoint } from '../../core/endpoint.ts';
+import { type Endpoint, isAjp } from '../../core/endpoint.ts';
 import { isDescriptorShortage } from '../../core/shortage.ts';
 import type { ClientCredentials } from '../../core/tls.ts';
+import { pingOverAjp, statusOverAjp } from './ajp-check.ts';
 import type { HealthCheck } from './endpoint-health.ts';
 import { askGrpcHealth } from './grpc-health.ts';
 import { statusOverHttp2 } from './http2-check.ts';
@@ -16,6 +18,7 @@ const MAX_REASON_LENGTH = 200;
 
 interface Check extends HealthCheck, Pick<UpstreamConfig, 'protocol'> {
   credentials: ClientCredentials | undefined;
+  ajp: AjpSettings;
 }
 
 export interface CheckResult {
@@ -30,9 +33,10 @@ export async function checkHealth(
   signal: AbortSignal,
 ): Promise<CheckResult | undefined> {
   const { port, timeout, protocol, credentials } = check;
-  const url = new URL(endpoint.origin);
+  // Another port beside an AJP one is a management port, which speaks HTTP.
+  const url = new URL(port === undefined ? endpoint.origin : endpoint.origin.replace(/^ajp:/, 'http:'));
   if (port !== undefined) url.port = String(port);
-  const dialer = new Dialer({ ...endpoint, origin: url.origin }, () => credentials);
+  const dialer = new Dialer({ ...endpoint, origin: `${url.protocol}//${url.host}` }, () => credentials);
   const socket = dialer.dial(protocol === 'http2' ? 'h2' : 'http/1.1');
   const close = (): void => void socket.destroy();
   let lateness: Error | undefined;
@@ -54,7 +58,7 @@ export async function checkHealth(
     const { message } = cause instanceof AggregateError ? (cause.errors[0] as Error) : cause;
     return isDescriptorShortage(cause) ? undefined : { failure: message.trim().slice(0, MAX_REASON_LENGTH) };
   } finally {
-    if (protocol === 'http2') close();
+    if (protocol === 'http2' || isAjp(url.href)) close();
   }
 }
 
@@ -65,9 +69,11 @@ async function ask(socket: Socket, url: URL, check: Check): Promise<void> {
   const headers = { 'user-agent': 'weir-health-check', ...Object.fromEntries(given) };
   const overHttp2 = { ':scheme': url.protocol.slice(0, -1), ':authority': host, ...headers };
   if (grpc) return askGrpcHealth(socket, overHttp2, grpc === true ? '' : grpc.service);
-  const status = await (protocol === 'http2'
-    ? statusOverHttp2(socket, { ...overHttp2, ':path': path })
-    : statusOverHttp1(socket, path, { host, ...headers }));
+  if (isAjp(url.href) && path === '/') return pingOverAjp(socket);
+  let status: number;
+  if (isAjp(url.href)) status = await statusOverAjp(socket, path, { host, ...headers }, check.ajp);
+  else if (protocol === 'http2') status = await statusOverHttp2(socket, { ...overHttp2, ':path': path });
+  else status = await statusOverHttp1(socket, path, { host, ...headers });
   if (status < 200 || status >= 400) throw new Error(`status ${status}`);
 }
 

@@ -90,6 +90,8 @@ export const cidr: Text = z
     return refuse(context, `expected an address or a range such as 10.0.0.0/8; got ${quote(text)}`);
   });
 
+const AJP_PORT = 8009;
+
 /** Yields a URL's origin. No message repeats the text, which may hold a secret. */
 export const target: Text = z
   .string()
@@ -97,12 +99,16 @@ export const target: Text = z
   .transform((text, context) => {
     if (text.includes('@')) return refuse(context, 'a target cannot hold a user name or password');
     if (/^:?\d+$/.test(text)) return refuse(context, 'a target needs a host, as in 127.0.0.1:3000');
-    const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+    // Only a URL of a scheme that it knows has its host put in the usual spelling.
+    const ajp = /^ajp:/i.test(text) && URL.parse(text);
+    const url = URL.parse(
+      text.includes('://') ? text.replace(/^ajp:/i, ajp ? 'http:' : '') : `http://${text}`,
+    );
     if ((url?.protocol !== 'http:' && url?.protocol !== 'https:') || url.port === '0') {
       return refuse(context, 'expected a target such as http://127.0.0.1:3000');
     }
     if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {
       return refuse(context, 'a target is a host and port, with no path or query');
     }
-    return url.origin;
+    return ajp ? `ajp://${url.hostname}:${ajp.port || AJP_PORT}` : url.origin;
   });

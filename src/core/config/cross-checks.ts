@@ -25,6 +25,9 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
   yield* checkEach(draft, isSound);
   yield* checkHasTargets(draft, isSound);
   const routes = entriesOf(draft.routes);
+  yield* checkAuthUpstreams(draft, ['valves'], draft.valves, isSound);
+  for (const [name, { valves }] of routes)
+    yield* checkAuthUpstreams(draft, ['routes', name, 'valves'], valves, isSound);
   for (const [name, route] of routes) yield* checkUpstreamNames(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkConnectorNames(draft, name, route, isSound);
@@ -32,7 +35,11 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
 }
 
 /** The rules that lie within one resource, and so hold for a part of a configuration too. */
-export function* checkEach({ admin, upstreams, routes }: Partial<Config>, isSound: IsSound): Problems {
+export function* checkEach(
+  { admin, connectors, upstreams, routes }: Partial<Config>,
+  isSound: IsSound,
+): Problems {
+  yield* checkProxyProtocol(connectors, isSound);
   if (admin) yield* checkStore(admin, isSound);
   yield* checkUpstreamTls(upstreams, isSound);
   for (const [name, route] of entriesOf(routes)) yield* checkHandler(name, route, isSound);
@@ -50,6 +57,37 @@ function* checkStore(admin: Config['admin'], isSound: IsSound): Problems {
       path: ['admin', 'stateFile'],
       message: 'overrides are kept in one place: remove either this key or admin.configMap',
     };
+  }
+}
+
+function* checkProxyProtocol(connectors: Config['connectors'] | undefined, isSound: IsSound): Problems {
+  for (const [name, { proxyProtocol, trustedProxies }] of entriesOf(connectors)) {
+    if (proxyProtocol !== true || !isSound('connectors', name, 'trustedProxies') || trustedProxies.length > 0)
+      continue;
+    yield {
+      path: ['connectors', name, 'proxyProtocol'],
+      message: "the header is read only from trustedProxies; list your load balancer's addresses there",
+    };
+  }
+}
+
+function* checkAuthUpstreams(
+  { upstreams }: Config,
+  place: KeyPath,
+  valves: Config['valves'],
+  isSound: IsSound,
+): Problems {
+  for (const [name, { forwardAuth }] of entriesOf(valves)) {
+    const path = [...place, name, 'forwardAuth', 'upstream'];
+    if (
+      !forwardAuth ||
+      !isSound(...path) ||
+      !isMap(upstreams) ||
+      Object.hasOwn(upstreams, forwardAuth.upstream)
+    )
+      continue;
+    const hint = suggest(forwardAuth.upstream, Object.keys(upstreams));
+    yield { path, message: `no upstream is named "${forwardAuth.upstream}"; ${hint}` };
   }
 }
 

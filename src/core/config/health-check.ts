@@ -10,7 +10,11 @@ const grpcService = z.strictObject({
 });
 
 const keys = z.strictObject({
-  path: requestTarget.prefault('/').describe('What to GET. A status from 200 to 399 passes.'),
+  path: requestTarget
+    .prefault('/')
+    .describe(
+      'What to GET. A status from 200 to 399 passes. For `/`, an `ajp://` target gets a CPing instead.',
+    ),
   grpc: z
     .union([z.boolean(), grpcService], 'expected true, false or { service: NAME }')
     .optional()

@@ -45,6 +45,12 @@ export const headerName: Text = anyHeaderName.refine(
   'Weir sets framing and hop-by-hop headers itself',
 );
 
+/** A request header that a valve vouches for. */
+export const identityHeader: Text = headerName.refine(
+  (name) => !/^(host|expect|x-request-id|x-forwarded-for|proxy-authorization|http2-settings)$/i.test(name),
+  'Weir looks after this header itself',
+);
+
 export const headerValue: Text = z
   .string()
   .trim()

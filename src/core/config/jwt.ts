@@ -1,11 +1,13 @@
 // The keys of the jwt valve.
 
 import { z } from 'zod';
-import { headerName } from './http-values.ts';
+import { hmacSecretRule } from '../secret-file.ts';
+import { identityHeader } from './http-values.ts';
 import { duration } from './quantities.ts';
-import { oneOrMore } from './values.ts';
+import { filePath, oneOrMore, secretText } from './values.ts';
 
-/** Only signatures with public keys: with a shared secret, whoever can verify could also sign. */
+/** A valve takes algorithms of one of these two families, so that no public key can be used as a secret. */
+const HMAC_ALGORITHMS = ['HS256', 'HS384', 'HS512'] as const;
 const ALGORITHMS = [
   'RS256',
   'RS384',
@@ -30,20 +32,25 @@ const jwksUrl = z
     'expected an http or https URL without credentials',
   );
 
-const claimHeader = headerName.refine(
-  (name) => !/^(host|expect|x-request-id|x-forwarded-for)$/i.test(name),
-  'Weir looks after this header itself',
-);
-
-export const jwt = z.strictObject({
-  jwksUrl: jwksUrl.describe("Where the issuer's public keys are: the `jwks_uri` of its discovery document."),
-  issuer: texts.describe('Accepted values of `iss`.'),
-  audience: texts.describe('Accepted values of `aud`.'),
-  algorithms: oneOrMore(z.array(z.enum(ALGORITHMS)).min(1))
+const keys = z.strictObject({
+  jwksUrl: jwksUrl
+    .optional()
+    .describe("Where the issuer's public keys are: the `jwks_uri` of its discovery document."),
+  secret: secretText
+    .optional()
+    .describe(
+      'In place of `jwksUrl`, a shared secret of at least 32 bytes, best taken from the environment. It is never shown.',
+    ),
+  secretFile: filePath
+    .optional()
+    .describe('A file that holds the shared secret. It is read again when it changes.'),
+  issuer: texts.optional().describe('Accepted values of `iss`. Required with `jwksUrl`.'),
+  audience: texts.optional().describe('Accepted values of `aud`. Required with `jwksUrl`.'),
+  algorithms: oneOrMore(z.array(z.enum([...ALGORITHMS, ...HMAC_ALGORITHMS])).min(1))
     .prefault([...ALGORITHMS])
-    .describe('Accepted signature algorithms.'),
+    .describe('Accepted signature algorithms. With a secret, the default is `HS256`, `HS384` and `HS512`.'),
   claims: z
-    .record(claimHeader, z.string().min(1))
+    .record(identityHeader, z.string().min(1))
     .prefault({})
     .describe(
       "Request headers to set, each with the claim that it takes, such as `sub` or `realm_access.roles`. A client's own copies are removed.",
@@ -54,3 +61,29 @@ export const jwt = z.strictObject({
     .prefault('10s')
     .describe('The least time between two fetches that an unknown key or a failure causes.'),
 });
+
+export const jwt = keys
+  .overwrite((given) => {
+    const isDefault = given.jwksUrl === undefined && String(given.algorithms) === String(ALGORITHMS);
+    return isDefault ? { ...given, algorithms: [...HMAC_ALGORITHMS] } : given;
+  })
+  .superRefine((given, context) => {
+    const refuseAt = (key: string, message: string): void =>
+      context.addIssue({ code: 'custom', path: [key], message });
+    const [source, rival] = (['jwksUrl', 'secret', 'secretFile'] as const).filter(
+      (key) => given[key] !== undefined,
+    );
+    const isShared = source !== 'jwksUrl';
+    const misfit = given.algorithms.find((algorithm) => algorithm.startsWith('HS') !== isShared);
+    if (!source) refuseAt('jwksUrl', 'this key is required, unless there is a secret or a secretFile');
+    else if (rival) refuseAt(rival, `give either this key or ${source}`);
+    else if (misfit)
+      refuseAt('algorithms', `${misfit} needs ${isShared ? 'jwksUrl' : 'a secret'} in place of ${source}`);
+    else if (given.secret !== undefined) {
+      const objection = hmacSecretRule(given.algorithms)(given.secret);
+      if (objection) refuseAt('secret', objection);
+    }
+    // An issuer's public keys sign for all its customers, while a secret is known only to those who share it.
+    for (const key of ['issuer', 'audience'] as const)
+      if (!isShared && given[key] === undefined) refuseAt(key, 'this key is required');
+  });

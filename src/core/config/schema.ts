@@ -76,6 +76,12 @@ const connector = z.strictObject({
     .describe(
       'The port that clients use, where a Service or a load balancer maps it to `port`. Redirects name it.',
     ),
+  proxyProtocol: z
+    .boolean()
+    .prefault(false)
+    .describe(
+      'Connections from `trustedProxies` must start with a PROXY protocol header, of version 1 or 2.',
+    ),
   tls: connectorTls.optional().describe('Serve HTTPS. Renewed files are picked up by themselves.'),
   h2c: z
     .boolean()

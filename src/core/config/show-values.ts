@@ -4,7 +4,7 @@ type Units = [suffix: string, factor: number][];
 
 const DURATION_KEY =
   /([tT]imeout|[iI]nterval|[dD]uration|Age|Grace|Tolerance|Cooldown|\.(backoff|delay|per|slowStart))$/;
-const SIZE_KEY = /(Header|Body|Swallow|min)Size$/;
+const SIZE_KEY = /(Header|Body|Swallow|min|packet)Size$/;
 /** A side may have any name, such as `delay`. */
 const WEIGHT_KEY = /^routes\.[\w-]+\.split\./;
 const DURATION_UNITS: Units = [

@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { target } from './addresses.ts';
+import { ajp, ajpKeysFit } from './ajp.ts';
 import { grpcCheckNeedsHttp2, healthCheck } from './health-check.ts';
 import { headerName } from './http-values.ts';
 import { count, duration } from './quantities.ts';
@@ -101,7 +102,7 @@ const retries = z.strictObject({
 const keys = z.strictObject({
   // A file needs a target, and a cross-check says so. A Service may have no pods.
   targets: oneOrMore(z.array(anyTarget).meta({ minItems: 1 })).describe(
-    'The servers, each as `http://host:port`, `https://host:port`, `host:port` or `{ url, weight, backup, route }`. Each address that a name resolves to is an endpoint.',
+    'The servers, each as `http://host:port`, `https://host:port`, `ajp://host:port`, `host:port` or `{ url, weight, backup, route }`. Each address that a name resolves to is an endpoint.',
   ),
   protocol: z
     .enum(['http1', 'http2'])
@@ -112,6 +113,7 @@ const keys = z.strictObject({
   tls: upstreamTls
     .optional()
     .describe('For `https://` targets, which are verified even if this is left out.'),
+  ajp: ajp.optional().describe('For `ajp://` targets.'),
   balance: z
     .enum(['least-requests', 'round-robin'])
     .prefault('least-requests')
@@ -174,4 +176,7 @@ function checkTargets({ targets, affinity }: z.output<typeof keys>, context: z.R
 
 export type AffinityConfig = z.output<typeof affinity>;
 
-export const upstream = keys.superRefine(grpcCheckNeedsHttp2).superRefine(checkTargets);
+export const upstream = keys
+  .superRefine(grpcCheckNeedsHttp2)
+  .superRefine(checkTargets)
+  .superRefine(ajpKeysFit);

@@ -18,6 +18,9 @@ export function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodT
 
 export type Text = z.ZodType<string, string>;
 
+/** No message repeats it. */
+export const secretText: Text = z.string('expected text').trim();
+
 /** Fails the transform in progress. */
 export function refuse(context: z.RefinementCtx, message: string): never {
   context.addIssue(message);

@@ -8,6 +8,7 @@ export const DEFAULT_ORDER: Record<ValveKind, number> = {
   cors: 200,
   rateLimit: 300,
   jwt: 400,
+  forwardAuth: 450,
   module: 500,
   headers: 600,
   compress: 700,

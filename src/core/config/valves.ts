@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { type Edit, objectionTo, type Side } from '../../protocols/message/field-kinds.ts';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
+import { forwardAuth } from './forward-auth.ts';
 import { headerName, headerValueOrSource, method } from './http-values.ts';
 import { jwt } from './jwt.ts';
 import { count, duration, size } from './quantities.ts';
@@ -149,6 +150,7 @@ const kinds = {
   cors: cors.optional().describe('Answer preflights, and let other origins read responses.'),
   rateLimit: rateLimit.optional().describe('Limit the rate of requests from each client.'),
   jwt: jwt.optional().describe('Require a signed bearer token.'),
+  forwardAuth: forwardAuth.optional().describe('Ask a service whether each request may pass.'),
   module: filePath.optional().describe('A file whose default export makes a valve of your own.'),
   headers: headers.optional().describe('Set, add and remove headers.'),
   compress: compress.optional().describe('Compress responses.'),

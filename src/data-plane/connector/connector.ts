@@ -7,7 +7,7 @@ import { now } from '../../core/clock.ts';
 import type { ConnectorConfig } from '../../core/config/schema.ts';
 import type { ConnectorSettings } from '../../core/messages.ts';
 import type { Dispatcher, Exchange } from '../exchange/exchange.ts';
-import { AddressRanges, Peer } from '../exchange/peer.ts';
+import { AddressRanges, Peer, UNKNOWN_ADDRESS } from '../exchange/peer.ts';
 import { socketOver, type TcpHandle } from '../io/raw-socket.ts';
 import type { Limiter } from '../limits/limiter.ts';
 import { AcceptQueue, type Admitter } from './accept-queue.ts';
@@ -16,10 +16,18 @@ import { ConnectionList } from './connection.ts';
 import { Http1Connection } from './http1-connection.ts';
 import { Http2Connection } from './http2/connection.ts';
 import { Opening, sniffPreface } from './opening.ts';
+import { awaitProxyHeader } from './proxy-header.ts';
 import { TlsTerminator } from './tls-terminator.ts';
 
 /** Closing a connection that was used more recently would too often race with its next request. */
 const LONG_IDLE = 2000;
+const WARNING_INTERVAL = 60_000;
+const NO_BYTES: Buffer = Buffer.alloc(0);
+
+interface Remote {
+  address: string;
+  port?: number | undefined;
+}
 
 export class Connector implements ConnectionOwner, Admitter {
   readonly name: string;
@@ -34,6 +42,7 @@ export class Connector implements ConnectionOwner, Admitter {
   private readonly limiter: Limiter;
   private readonly log: Logger;
   private terminator: TlsTerminator | undefined = undefined;
+  private quietUntil = 0;
 
   constructor(
     name: string,
@@ -69,8 +78,7 @@ export class Connector implements ConnectionOwner, Admitter {
   }
 
   admit(handle: TcpHandle): void {
-    if (this.terminator) this.openTls(socketOver(handle), this.terminator);
-    else if (this.config.h2c) this.openH2c(socketOver(handle));
+    if (this.terminator || this.config.h2c || this.config.proxyProtocol) this.openSocket(socketOver(handle));
     else this.open.add(new Http1Connection(handle, this));
   }
 
@@ -96,38 +104,67 @@ export class Connector implements ConnectionOwner, Admitter {
     for (const connection of idle.slice(0, most)) connection.closeIdle();
   }
 
-  private openTls(socket: Socket, terminator: TlsTerminator): void {
-    const opening = this.hold(socket);
-    terminator.secure(socket, (secured) => {
-      this.release(opening, secured);
-      if (secured.alpnProtocol === 'h2') this.serveHttp2(secured, 'https');
-      else this.open.add(new Http1Connection(secured, this));
-    });
+  /** For a connection whose first bytes have to be seen before it is known how to serve it. */
+  private openSocket(socket: Socket): void {
+    const opening = new Opening(socket, this);
+    const remote = { address: socket.remoteAddress ?? UNKNOWN_ADDRESS, port: socket.remotePort };
+    this.open.add(opening);
+    // Anybody else is a client, whose PROXY header is a malformed request like any other.
+    if (!this.config.proxyProtocol || !this.trustedProxies.includes(remote.address)) {
+      this.serve(opening, socket, remote, NO_BYTES);
+      return;
+    }
+    awaitProxyHeader(
+      socket,
+      (source, rest) => {
+        const client = source === 'unknown' ? { address: UNKNOWN_ADDRESS } : source;
+        this.serve(opening, socket, client === 'local' ? remote : client, rest);
+      },
+      (fault) => {
+        this.warnOfProxy(remote.address, fault);
+        socket.destroy();
+      },
+    );
   }
 
-  private openH2c(socket: Socket): void {
-    const opening = this.hold(socket);
-    sniffPreface(socket, (isHttp2, bytes) => {
+  /** `early` are the bytes that have been read from the socket already. */
+  private serve(opening: Opening, socket: Socket, { address, port }: Remote, early: Buffer): void {
+    const { terminator } = this;
+    const plainPeer = (): Peer => new Peer(address, 'http', port);
+    const serveHttp1 = (bytes: Buffer): void => {
       this.release(opening, socket);
-      if (isHttp2) {
-        socket.unshift(bytes);
-        this.serveHttp2(socket, 'http');
+      const connection = new Http1Connection(socket, this, plainPeer());
+      this.open.add(connection);
+      if (bytes.length > 0) connection.onRead(bytes, 0, bytes.length);
+    };
+    if (!terminator && !this.config.h2c) {
+      serveHttp1(early);
+      return;
+    }
+    if (early.length > 0) socket.unshift(early);
+    if (terminator) {
+      terminator.secure(socket, (secured) => {
+        const Served = secured.alpnProtocol === 'h2' ? Http2Connection : Http1Connection;
+        this.release(opening, secured);
+        this.open.add(new Served(secured, this, new Peer(address, 'https', port, secured)));
+      });
+      return;
+    }
+    sniffPreface(socket, (isHttp2, bytes) => {
+      if (!isHttp2) {
+        serveHttp1(bytes);
         return;
       }
-      const connection = new Http1Connection(socket, this);
-      this.open.add(connection);
-      connection.onRead(bytes, 0, bytes.length);
+      this.release(opening, socket);
+      socket.unshift(bytes);
+      this.open.add(new Http2Connection(socket, this, plainPeer()));
     });
   }
 
-  private serveHttp2(socket: Socket, scheme: Peer['scheme']): void {
-    this.open.add(new Http2Connection(socket, new Peer(socket.remoteAddress ?? 'unknown', scheme), this));
-  }
-
-  private hold(socket: Socket): Opening {
-    const opening = new Opening(socket, this);
-    this.open.add(opening);
-    return opening;
+  private warnOfProxy(proxy: string, error: string): void {
+    if (now() < this.quietUntil) return;
+    this.quietUntil = now() + WARNING_INTERVAL;
+    this.log.warn({ connector: this.name, proxy, error }, 'a trusted proxy sent no valid PROXY header');
   }
 
   /** The permit stays taken, for the connection that follows. */

@@ -65,14 +65,12 @@ export class Http1Connection
   /** RFC 9112 §9.6: after a GET that asks to close, the client may send nothing. */
   private hasSaidAll = false;
 
-  constructor(accepted: TcpHandle | Socket, owner: ConnectionOwner) {
+  /** A socket comes with its peer, and a bare handle is asked for it. */
+  constructor(accepted: TcpHandle | Socket, owner: ConnectionOwner, peer?: Peer) {
     this.owner = owner;
     this.configAtStart = owner.config;
     this.wrapper = wrapSocket(accepted, this);
-    this.peer = new Peer(
-      this.wrapper.remoteAddress() ?? 'unknown',
-      this.wrapper.isEncrypted ? 'https' : 'http',
-    );
+    this.peer = peer ?? new Peer(this.wrapper.remoteAddress() ?? 'unknown', 'http', accepted as TcpHandle);
     this.writer = new MessageWriter(this.wrapper);
     this.wrapper.resume();
   }

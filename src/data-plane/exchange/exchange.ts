@@ -40,6 +40,8 @@ export type Failure = Refusal | 'client_closed' | 'client_stalled';
 /** Takes exchanges from the connectors, and hears of each one's end. */
 export interface Dispatcher {
   dispatch(exchange: Exchange): void;
+  /** Sends a request that Weir makes on behalf of `parent` past the routes and valves, to the executor. */
+  dispatchTo?(upstream: string, exchange: Exchange, parent: Exchange): void;
   record(exchange: Exchange): void;
 }
 
@@ -52,6 +54,7 @@ export class Exchange {
   /** The target as the client sent it. Routing may rewrite the one in `request`. */
   readonly sentTarget: string;
   readonly connector: ConnectorState;
+  readonly dispatcher: Dispatcher;
   readonly peer: Peer;
   readonly id: string;
   /** The original client's address, as far back as trusted proxies vouch for it. */
@@ -98,7 +101,6 @@ export class Exchange {
 
   private readonly configAtStart: ConnectorConfig;
   private readonly downstream: Downstream;
-  private readonly dispatcher: Dispatcher;
   private silenceSinceFin: Stopwatch | undefined = undefined;
   /** The bytes of body after which the client has the whole response, if the head tells. */
   private responseLength = UNKNOWN_LENGTH;

@@ -1,10 +1,12 @@
 // The far end of a client connection, and the X-Forwarded-* fields that describe it to an upstream.
 
 import { BlockList, isIP, isIPv4, isIPv6, SocketAddress } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import ipaddr from 'ipaddr.js';
 import { Field, FORWARDED, trimBlanks } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
+import type { TcpHandle } from '../io/raw-socket.ts';
 import type { ConnectionState } from './roles.ts';
 
 /** The address of a client that cannot be told (RFC 7239 §6.2). No range includes it. */
@@ -21,12 +23,26 @@ export class Peer {
   readonly scheme: 'http' | 'https';
   /** Upstream connections on which this client has signed in. */
   pinnedPools: ConnectionState | undefined = undefined;
+  readonly tls: TLSSocket | undefined;
+  /** The port, or the handle to ask for it, as few requests need it. */
+  private portSource: number | TcpHandle | undefined;
   private readonly forwardedLines: string;
 
-  constructor(socketAddress: string, scheme: 'http' | 'https') {
+  constructor(socketAddress: string, scheme: 'http' | 'https', port?: number | TcpHandle, tls?: TLSSocket) {
+    this.portSource = port;
+    this.tls = tls;
     this.address = socketAddress.replace(MAPPED_IPV4, '');
     this.scheme = scheme;
     this.forwardedLines = `X-Forwarded-For: ${this.address}\r\nX-Forwarded-Proto: ${scheme}\r\n`;
+  }
+
+  get port(): number | undefined {
+    if (typeof this.portSource === 'object') {
+      const far: { port?: number } = {};
+      this.portSource.getpeername(far);
+      this.portSource = far.port;
+    }
+    return this.portSource;
   }
 
   /** Brings a request's X-Forwarded-* fields up to date, and returns the address of the original client. */
@@ -51,6 +67,11 @@ export class Peer {
     if (!fields.hasKind(Field.ForwardedProto)) fields.append('X-Forwarded-Proto', this.scheme);
     return earlier === undefined ? this.address : clientOf(earlier.split(','), trustedProxies);
   }
+}
+
+/** The scheme that the original client used, for a request that has been stamped. */
+export function schemeOf({ fields }: RequestHead): Peer['scheme'] {
+  return /^(https|wss)\b/i.test(fields.ofKind(Field.ForwardedProto) ?? '') ? 'https' : 'http';
 }
 
 /**

@@ -44,6 +44,7 @@ const REFUSALS = {
     'The gateway is short of memory, and this connection was among those that held the most.',
   ],
   keys_unavailable: [503, 'proxy_internal_error', 'The keys to verify the token with cannot be fetched.'],
+  auth_unavailable: [503, 'proxy_internal_error', 'The service that authorises requests did not decide.'],
   valve_failed: [500, 'proxy_internal_error', 'A valve failed.'],
   valve_timeout: [504, 'proxy_internal_error', 'A valve did not decide in time.'],
 

@@ -66,6 +66,7 @@ export class Attempts {
   afterFailure(failure: ChannelFailure, isTimedOut: boolean): 'acquire' | 'connect' | undefined {
     const { upstream, endpoint, exchange } = this;
     const { reason, wasSent, wasStale } = failure;
+    if (failure.isRequestsFault) return undefined;
     // None is the endpoint's fault, and another endpoint would fare no better.
     if (reason === 'malformed_request' || reason === 'out_of_descriptors' || reason === 'no_endpoints')
       return undefined;

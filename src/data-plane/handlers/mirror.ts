@@ -7,14 +7,14 @@ import type { RouteConfig } from '../../core/config/schema.ts';
 import { MIRROR_DROPS, type MirrorDrop, MirrorRow, type Row } from '../../core/counters.ts';
 import { Field } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
-import type { Chunk } from '../../protocols/message/message.ts';
+import { type Chunk, WEBSOCKET } from '../../protocols/message/message.ts';
 import { type Dispatcher, Exchange } from '../exchange/exchange.ts';
 import type { Peer } from '../exchange/peer.ts';
 import { type BodyTap, SMALL_BODY } from '../exchange/request-body.ts';
 import type { Downstream, Handler } from '../exchange/roles.ts';
 import { countRequest } from '../telemetry/request-counts.ts';
 import type { Upstream } from '../upstream/upstream.ts';
-import { proxyHandler, WEBSOCKET } from './proxy.ts';
+import { proxyHandler } from './proxy.ts';
 
 /** To one upstream from one poller. Each may hold a connection, and real requests need descriptors too. */
 const MAX_COPIES = 256;

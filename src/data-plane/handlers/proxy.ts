@@ -4,7 +4,7 @@ import { allowance, now, Stopwatch } from '../../core/clock.ts';
 import type { RouteConfig, UpstreamConfig } from '../../core/config/schema.ts';
 import { Field } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
-import { type Chunk, type ResponseHead, UNKNOWN_LENGTH } from '../../protocols/message/message.ts';
+import { type Chunk, type ResponseHead, UNKNOWN_LENGTH, WEBSOCKET } from '../../protocols/message/message.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { deadlineOf, grpcStatusIn, grpcStatusOfReset, setTimeLeft } from '../exchange/grpc.ts';
 import type { Refusal } from '../exchange/refusals.ts';
@@ -21,7 +21,6 @@ import { rewriteCookiePaths, rewriteUrls, sidesOf } from './public-urls.ts';
 const CONTINUE_AFTER = 1000;
 /** RFC 9110 §8.6: these state their length even if it is 0, and some servers insist. */
 const METHODS_WITH_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
-export const WEBSOCKET: RegExp = /\bwebsocket\b/i;
 
 type ResponseEditor = (exchange: Exchange, head: ResponseHead) => void;
 
@@ -43,6 +42,10 @@ export function proxyHandler(
     attemptTimeout: attemptTimeout === -1 ? Infinity : attemptTimeout,
     editResponse,
   };
+  return handlerFor(upstream, route);
+}
+
+function handlerFor(upstream: Upstream, route: ProxiedRoute): Handler {
   return {
     bulkhead: upstream.bulkhead,
     meter: new LoadMeter(upstream.row),
@@ -53,8 +56,22 @@ export function proxyHandler(
   };
 }
 
+/** For a request of Weir's own, whose answer is left as it comes. */
+export function subrequestHandler(upstream: Upstream): Handler {
+  return handlerFor(upstream, {
+    prefixes: undefined,
+    forwardedPrefix: '',
+    innerHost: undefined,
+    retries: undefined,
+    attemptTimeout: Infinity,
+    editResponse: undefined,
+    rewriteUrls: false,
+    rewriteCookiePaths: false,
+  });
+}
+
 class ProxyCall implements Responder, ChannelListener, BodySink {
-  private readonly exchange: Exchange;
+  readonly exchange: Exchange;
   private readonly upstream: Upstream;
   private readonly route: ProxiedRoute;
   private readonly configAtStart: UpstreamConfig;
@@ -146,7 +163,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
       exchange.failureDetail = failure.detail;
       if (exchange.isGrpc && failure.resetCode !== undefined)
         exchange.grpcStatus = grpcStatusOfReset(failure.resetCode);
-      exchange.refuse(failure.reason);
+      exchange.refuse(failure.reason, failure.isRequestsFault ? { detail: failure.detail } : undefined);
       return;
     }
     this.retry(next);

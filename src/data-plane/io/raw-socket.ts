@@ -23,7 +23,7 @@ export interface TcpHandle {
   writeLatin1String(request: HandleRequest, text: string): number;
   writeBuffer(request: HandleRequest, bytes: Buffer): number;
   shutdown(request: HandleRequest): number;
-  getpeername(into: { address?: string }): number;
+  getpeername(into: { address?: string; port?: number }): number;
   setNoDelay(isOn: boolean): number;
   reset(): number;
   close(): void;

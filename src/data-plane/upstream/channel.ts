@@ -1,9 +1,11 @@
 // The way of one request to an endpoint, whatever protocol carries it.
 
 import type { UpstreamConfig } from '../../core/config/schema.ts';
+import type { Dialer } from '../../core/dial.ts';
 import { isDescriptorShortage } from '../../core/shortage.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, RequestHead, ResponseHead } from '../../protocols/message/message.ts';
+import type { Exchange } from '../exchange/exchange.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 
 /** Spares are topped up this often, which also spaces the attempts on an endpoint that is down. */
@@ -36,8 +38,28 @@ export interface Channel {
   cancel(): void;
 }
 
+/** A whole connection, which carries one request at a time. */
+export interface PooledChannel extends Channel {
+  readonly isTooOld: boolean;
+  hasIdledOut(time: number, idleTimeout: number): boolean;
+  /** Joins the pool once connected, without a request. */
+  keepAsSpare(): this;
+}
+
+export interface ChannelPool {
+  readonly dialer: Dialer;
+  /** A connection opened before this time is too old to reuse. */
+  readonly bornBefore: number;
+  /** How much sooner than that a connection may be given up. */
+  readonly ageJitter: number;
+  onIdle(channel: PooledChannel): void;
+  onClosed(channel: PooledChannel): void;
+}
+
 /** The last call is `onEnd` or `onFailure`. */
 export interface ChannelListener {
+  /** Whose request it is, for a protocol that describes the client. */
+  readonly exchange?: Exchange;
   /** Connected, and the head is written. */
   onReady(): void;
   onUpstreamDrain(): void;
@@ -58,6 +80,8 @@ export interface ChannelFailure {
   wasSent: boolean;
   /** What exactly went wrong, for the log. */
   detail?: string | undefined;
+  /** The protocol cannot carry this request. No endpoint is to blame, and the client is told `detail`. */
+  isRequestsFault?: boolean;
   /** The error code, if the server reset this one HTTP/2 stream. */
   resetCode?: number | undefined;
 }

@@ -5,7 +5,7 @@
 
 import type { Socket } from 'node:net';
 import { now, Stopwatch } from '../../core/clock.ts';
-import { type Dialer, onceConnected } from '../../core/dial.ts';
+import { onceConnected } from '../../core/dial.ts';
 import type { ProtocolError } from '../../protocols/http1/grammar.ts';
 import { type ResponseListener, ResponseParser } from '../../protocols/http1/response-parser.ts';
 import { MessageWriter } from '../../protocols/http1/writer.ts';
@@ -15,23 +15,13 @@ import type { Refusal } from '../exchange/refusals.ts';
 import { wasReset } from '../io/descriptor.ts';
 import type { SocketListener, SocketWrapper } from '../io/socket-wrapper.ts';
 import { wrapSocket } from '../io/wrap-socket.ts';
-import type { Channel, ChannelListener } from './channel.ts';
+import type { ChannelListener, ChannelPool, PooledChannel } from './channel.ts';
 import { connectFailure } from './channel.ts';
 
 /** How long an upstream gets to take the last bytes of a tunnel that both sides have ended. */
 const LAST_BYTES_TIMEOUT = 20_000;
 
-export interface ChannelPool {
-  readonly dialer: Dialer;
-  /** A connection opened before this time is too old to reuse. */
-  readonly bornBefore: number;
-  /** How much sooner than that a connection may be given up. */
-  readonly ageJitter: number;
-  onIdle(channel: Http1Channel): void;
-  onClosed(channel: Http1Channel): void;
-}
-
-export class Http1Channel implements Channel, ResponseListener, SocketListener {
+export class Http1Channel implements PooledChannel, ResponseListener, SocketListener {
   private readonly openedAt = now();
   private readonly jitterShare = Math.random();
   private readonly idleTime = new Stopwatch();

@@ -1,25 +1,30 @@
 // A service behind Weir, as one poller sees it: its settings, its limit and its endpoints.
 
 import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import { AjpSettings } from '../../core/ajp.ts';
 import { now } from '../../core/clock.ts';
 import type { Row } from '../../core/counters.ts';
 import { UpstreamRow } from '../../core/counters.ts';
 import { Dialer } from '../../core/dial.ts';
-import { type Endpoint, keyOf, type Trouble } from '../../core/endpoint.ts';
+import { type Endpoint, isAjp, keyOf, type Trouble } from '../../core/endpoint.ts';
 import type { UpstreamSettings } from '../../core/messages.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Limiter } from '../limits/limiter.ts';
 import { Affinity } from './affinity.ts';
+import { AjpChannel } from './ajp/channel.ts';
 import { type Balancer, balancerOver } from './balancer.ts';
 import type { Pool } from './channel.ts';
+import { ConnectionPool } from './connection-pool.ts';
 import { DeferredPool, type Placement, type Waiters } from './deferred.ts';
-import { Http1Pool } from './http1-pool.ts';
+import { Http1Channel } from './http1-channel.ts';
 import { Http2Pool } from './http2/pool.ts';
 import { virtualAmong } from './spread.ts';
 import { UpstreamEndpoint } from './upstream-endpoint.ts';
 
 interface UpstreamOwner {
+  readonly log: Logger;
   /** For the main thread, which alone decides on ejections. */
   onTrouble(endpointKey: string, trouble: Trouble): void;
   /** From now on it needs sweeps, until one says that it does not. */
@@ -151,9 +156,13 @@ export class Upstream {
 
   private poolFor(spec: Endpoint): Pool {
     const dialer = new Dialer(spec, () => this.config.credentials);
+    if (isAjp(spec.origin)) {
+      const settings = new AjpSettings(() => this.config.ajp, this.owner.log);
+      return new ConnectionPool(dialer, this.row, (pool) => new AjpChannel(pool, settings));
+    }
     return this.config.protocol === 'http2'
       ? new Http2Pool(dialer, this.row)
-      : new Http1Pool(dialer, this.row);
+      : new ConnectionPool(dialer, this.row, (pool) => new Http1Channel(pool));
   }
 
   private rebalance(): void {

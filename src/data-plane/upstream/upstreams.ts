@@ -1,5 +1,6 @@
 // A poller's upstreams. Only those that are in use are swept, so that an idle one costs no time.
 
+import type { Logger } from 'pino';
 import type { Delta, PollerEvents, UpstreamResource } from '../../core/messages.ts';
 import type { Fairness, Limiters } from '../limits/limiter.ts';
 import { Upstream } from './upstream.ts';
@@ -8,10 +9,12 @@ export class Upstreams {
   private readonly byName = new Map<string, Upstream>();
   private readonly active = new Set<Upstream>();
   private readonly poller: number;
+  private readonly log: Logger;
   private readonly limiters: Limiters;
   private readonly reportTrouble: PollerEvents['reportTrouble'];
 
-  constructor(poller: number, limiters: Limiters, reportTrouble: PollerEvents['reportTrouble']) {
+  constructor(poller: number, limiters: Limiters, reportTrouble: PollerEvents['reportTrouble'], log: Logger) {
+    this.log = log;
     this.poller = poller;
     this.limiters = limiters;
     this.reportTrouble = reportTrouble;
@@ -20,6 +23,10 @@ export class Upstreams {
   /** The model lets no route name an upstream that is not there. */
   get(name: string): Upstream {
     return this.byName.get(name)!;
+  }
+
+  has(name: string): boolean {
+    return this.byName.has(name);
   }
 
   commit({ upstreams, endpoints }: Delta): void {
@@ -43,6 +50,7 @@ export class Upstreams {
 
   private create(name: string, { settings, semaphore, rows }: UpstreamResource): Upstream {
     return new Upstream(settings, this.limiters.open(semaphore), rows[this.poller]!, {
+      log: this.log,
       onTrouble: (key, trouble) => this.reportTrouble(name, key, trouble),
       onActive: (upstream) => this.active.add(upstream),
     });

@@ -95,7 +95,7 @@ class ChainRun implements Interceptor {
       const state = {};
       this.states.push(state);
       try {
-        const verdict = instance.valve.before?.(this.request, state);
+        const verdict = instance.valve.before?.(this.request, state, this.exchange);
         if (isPromise(verdict)) {
           this.waitFor(instance, verdict);
           return;

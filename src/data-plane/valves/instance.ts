@@ -2,16 +2,16 @@
 
 import type { Logger } from 'pino';
 import { within } from '../../core/clock.ts';
-import type { Valve } from './valve.ts';
+import type { BuiltInValve } from './valve.ts';
 
 export class ValveInstance {
-  readonly valve: Valve;
+  readonly valve: BuiltInValve;
   readonly timeout: number;
   private readonly log: Logger;
   private requests = 0;
   private onUnused: (() => void) | undefined = undefined;
 
-  constructor(valve: Valve, timeout: number, log: Logger) {
+  constructor(valve: BuiltInValve, timeout: number, log: Logger) {
     this.valve = valve;
     this.timeout = timeout;
     this.log = log;

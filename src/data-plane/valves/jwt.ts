@@ -7,11 +7,14 @@ import {
   decodeProtectedHeader,
   errors,
   type JWTPayload,
+  type JWTVerifyOptions,
   jwtVerify,
 } from 'jose';
 import type { Logger } from 'pino';
 import { now } from '../../core/clock.ts';
 import type { KindConfig } from '../../core/config/valves.ts';
+import { hmacKeyBytes, hmacSecretRule, SecretFile } from '../../core/secret-file.ts';
+import { cgiName } from '../../protocols/message/field-kinds.ts';
 import type { Valve, ValveContext, ValveHeaders, ValveRequest, Verdict } from './valve.ts';
 
 /** RFC 6750 §2.1. Two Authorization lines join with a comma and fail it. */
@@ -21,16 +24,18 @@ const MAX_KEY_SET_BYTES = 1024 * 1024;
 const MAX_KEYS_TRIED = 10;
 const WARNING_INTERVAL = 60_000;
 
+type Verifier = (token: string) => Promise<JWTPayload>;
+
 class KeysUnavailable extends Error {}
 
 export function jwtValve(config: KindConfig<'jwt'>, { log }: ValveContext): Valve {
   const { claims } = config;
-  const verify = verifier(config, log);
-  const reserved = new Set(Object.keys(claims).map(asCgiName));
+  const verify = config.jwksUrl === undefined ? secretVerifier(config, log) : keySetVerifier(config, log);
+  const reserved = new Set(Object.keys(claims).map(cgiName));
 
   return {
     async before({ headers }: ValveRequest): Promise<Verdict> {
-      for (const [name] of [...headers]) if (reserved.has(asCgiName(name))) headers.delete(name);
+      for (const [name] of [...headers]) if (reserved.has(cgiName(name))) headers.delete(name);
       const token = BEARER.exec(headers.get('authorization') ?? '')?.[1];
       if (token === undefined) return { refuse: 'unauthorized', headers: { 'WWW-Authenticate': 'Bearer' } };
       try {
@@ -51,20 +56,37 @@ export function jwtValve(config: KindConfig<'jwt'>, { log }: ValveContext): Valv
   };
 }
 
-function verifier(config: KindConfig<'jwt'>, log: Logger): (token: string) => Promise<JWTPayload> {
-  const { issuer, audience, algorithms } = config;
-  const keys = createRemoteJWKSet(new URL(config.jwksUrl), {
+function checksOf({ issuer, audience, algorithms, clockTolerance }: KindConfig<'jwt'>): JWTVerifyOptions {
+  return { issuer, audience, algorithms, clockTolerance: clockTolerance / 1000, requiredClaims: ['exp'] };
+}
+
+function secretVerifier(config: KindConfig<'jwt'>, log: Logger): Verifier {
+  const { secret, secretFile, algorithms } = config;
+  const checks = checksOf(config);
+  const onProblem = (error: string): void => log.error({ error }, 'cannot renew the JWT secret');
+  const file =
+    secretFile === undefined ? undefined : new SecretFile(secretFile, hmacSecretRule(algorithms), onProblem);
+  file?.read();
+
+  /** jose has checked that `alg` is among the accepted ones. */
+  function keyFor({ alg }: { alg: string }): Buffer {
+    const text = secret ?? file?.read();
+    if (text === undefined) throw new KeysUnavailable();
+    const key = Buffer.from(text);
+    if (key.length < hmacKeyBytes(alg)) throw new errors.JOSEAlgNotAllowed();
+    return key;
+  }
+
+  return async (token) => (await jwtVerify(token, keyFor, checks)).payload;
+}
+
+function keySetVerifier(config: KindConfig<'jwt'>, log: Logger): Verifier {
+  const keys = createRemoteJWKSet(new URL(config.jwksUrl!), {
     cacheMaxAge: config.cacheDuration,
     cooldownDuration: config.refreshCooldown,
     [customFetch]: pacedFetch(config.refreshCooldown, log),
   });
-  const checks = {
-    issuer,
-    audience,
-    algorithms,
-    clockTolerance: config.clockTolerance / 1000,
-    requiredClaims: ['exp'],
-  };
+  const checks = checksOf(config);
   let quietUntil = 0;
 
   function warnOfKeys(error: string): void {
@@ -119,11 +141,6 @@ function verifier(config: KindConfig<'jwt'>, log: Logger): (token: string) => Pr
 function isBadKey(error: unknown): error is Error {
   if (error instanceof errors.JOSEError) return error instanceof errors.JWKSInvalid;
   return !(error instanceof KeysUnavailable);
-}
-
-/** Some servers read X_User and X-User as one header. */
-function asCgiName(name: string): string {
-  return name.toLowerCase().replaceAll('_', '-');
 }
 
 function copyClaims(payload: JWTPayload, claims: Record<string, string>, headers: ValveHeaders): void {

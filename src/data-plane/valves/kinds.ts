@@ -6,13 +6,13 @@ import { loadModule } from '../modules/load.ts';
 import { accessValve } from './access.ts';
 import { corsValve } from './cors.ts';
 import { headersValve } from './headers.ts';
-import type { Valve, ValveContext, ValveFactory } from './valve.ts';
+import type { BuiltInValve, Valve, ValveContext, ValveFactory } from './valve.ts';
 
 export type Maker<Kind extends ValveKind> = (
   options: KindConfig<Kind>,
   context: ValveContext,
   resource: ValveResource,
-) => Valve | Promise<Valve>;
+) => BuiltInValve | Promise<BuiltInValve>;
 
 export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   access: accessValve,
@@ -22,6 +22,7 @@ export const KINDS: { [Kind in ValveKind]: Maker<Kind> } = {
   compress: async (options) => (await import('./compress.ts')).compressValve(options),
   rateLimit: async (options, _, { key, buckets }) =>
     (await import('./rate-limit.ts')).rateLimitValve(options, key, buckets!),
+  forwardAuth: async (options) => (await import('./forward-auth.ts')).forwardAuthValve(options),
   jwt: async (options, context) => (await import('./jwt.ts')).jwtValve(options, context),
 };
 

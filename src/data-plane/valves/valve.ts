@@ -2,7 +2,7 @@
 
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import type { Failure } from '../exchange/exchange.ts';
+import type { Exchange, Failure } from '../exchange/exchange.ts';
 import type { Refusal } from '../exchange/refusals.ts';
 
 /**
@@ -18,6 +18,15 @@ export interface Valve<State extends object = Record<string, unknown>> {
   after?(request: ValveRequest, outcome: ValveOutcome, state: Partial<State>): void | Promise<void>;
   /** Runs once the valve has been replaced or the gateway has drained, and its last request has ended. */
   close?(): void | Promise<void>;
+}
+
+/** One of Weir's own, which may need more of the request than users' valves are promised. */
+export interface BuiltInValve extends Omit<Valve, 'before'> {
+  before?(
+    request: ValveRequest,
+    state: Record<string, unknown>,
+    exchange: Exchange,
+  ): Verdict | Promise<Verdict>;
 }
 
 /** Runs once in each poller. A user's module exports one as its default. */

@@ -105,6 +105,11 @@ export function trimBlanks(text: string, from: number, to: number): string {
   return text.slice(start, end);
 }
 
+/** What names have in common that some servers read as one header, such as X-User, X_User and X.User. */
+export function cgiName(name: string): string {
+  return name.toLowerCase().replace(/[^a-z0-9]/g, '-');
+}
+
 function isBlank(code: number): boolean {
   return code === 0x20 || code === 0x09;
 }

@@ -18,6 +18,9 @@ export const UNKNOWN_LENGTH = -1;
 /** How many 1xx responses an upstream may send before its final one. */
 export const MAX_INTERIM_RESPONSES = 100;
 
+/** Matches an `upgrade` that offers a WebSocket. */
+export const WEBSOCKET: RegExp = /\bwebsocket\b/i;
+
 export interface RequestHead {
   method: string;
   /** The path and query as sent, or `*`. */

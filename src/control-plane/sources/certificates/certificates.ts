@@ -7,6 +7,7 @@ import type { ConnectorTls, UpstreamTls } from '../../../core/config/tls.ts';
 import type { ClientCredentials, KeyPair, ServerCredentials } from '../../../core/tls.ts';
 import type { ResourceId, Update } from '../../model/resources.ts';
 import { type PemFiles, PemSource } from './pem-source.ts';
+import { checkSecretFiles } from './secret-files.ts';
 
 const LOOK_EVERY = 250;
 
@@ -26,7 +27,7 @@ export class Certificates {
   prepare(updates: readonly Update[]): () => void {
     const wanted = updates.flatMap((update) => filesIn(update, 'after'));
     const entries = new Map<string, Entry>();
-    const problems: Problem[] = [];
+    const problems: Problem[] = updates.flatMap(checkSecretFiles);
     for (const { key, files, path } of wanted) {
       try {
         entries.set(

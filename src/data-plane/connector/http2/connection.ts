@@ -45,7 +45,7 @@ export class Http2Connection implements Connection {
   private lastBegunId = 0;
   private readsAtLastLook = 0;
 
-  constructor(socket: Socket, peer: Peer, owner: ConnectionOwner) {
+  constructor(socket: Socket, owner: ConnectionOwner, peer: Peer) {
     this.socket = socket;
     this.peer = peer;
     this.owner = owner;

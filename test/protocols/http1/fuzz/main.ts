@@ -1,11 +1,14 @@
-// The long form of the codec's properties: npm run fuzz -- [--seed N] [--seconds N]
+// The long form of the codecs' properties: npm run fuzz -- [--seed N] [--seconds N]
 
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
+import { PROPERTIES as AJP } from '../../ajp/properties.ts';
+import { PROPERTIES as PROXY } from '../../proxy-protocol/properties.ts';
 import { FLOODS } from './floods.ts';
-import { PROPERTIES } from './properties.ts';
+import { PROPERTIES as HTTP1 } from './properties.ts';
 
+const PROPERTIES = [...HTTP1, ...AJP, ...PROXY];
 const SMALL = 4096;
 const GROWTH = 16;
 /** Linear work grows 16 times and quadratic work 256 times. The gap between them absorbs noise. */

@@ -1,30 +1,31 @@
-// The HTTP/1.1 connections to one address. The pool grows on demand and reuses the newest first, so
+// The HTTP/1.1 or AJP connections to one address. The pool grows on demand and reuses the newest first, so
 // that the surplus after a burst stays idle and expires. At a virtual address they take turns instead.
 
 import type { UpstreamConfig } from '../../core/config/schema.ts';
 import { type Row, UpstreamRow } from '../../core/counters.ts';
 import type { Dialer } from '../../core/dial.ts';
-import { type Channel, type Pool, SPARES_INTERVAL } from './channel.ts';
-import { type ChannelPool, Http1Channel } from './http1-channel.ts';
+import { type Channel, type ChannelPool, type Pool, type PooledChannel, SPARES_INTERVAL } from './channel.ts';
 import { AGE_JITTER, Spread } from './spread.ts';
 
 /** Taking turns leaves connections idle for longer. Past this, a server might close one just as a POST is sent. */
 const LONGEST_WAIT_FOR_TURN = 1000;
 
-export class Http1Pool implements Pool, ChannelPool {
+export class ConnectionPool implements Pool, ChannelPool {
   readonly dialer: Dialer;
   bornBefore = -Infinity;
   ageJitter = 0;
 
   isRetired = false;
   private readonly row: Row;
+  private readonly open: (pool: ChannelPool) => PooledChannel;
   /** Longest idle first. */
-  private readonly idle: Http1Channel[] = [];
-  private readonly warming = new Set<Http1Channel>();
+  private readonly idle: PooledChannel[] = [];
+  private readonly warming = new Set<PooledChannel>();
   private sparesDueAt = 0;
   private spread: Spread | undefined = undefined;
 
-  constructor(dialer: Dialer, row: Row) {
+  constructor(dialer: Dialer, row: Row, open: (pool: ChannelPool) => PooledChannel) {
+    this.open = open;
     this.dialer = dialer;
     this.row = row;
   }
@@ -35,18 +36,18 @@ export class Http1Pool implements Pool, ChannelPool {
     return this.idle.shift() ?? this.connect();
   }
 
-  connect(): Http1Channel {
+  connect(): PooledChannel {
     this.row[UpstreamRow.connections]!++;
-    return new Http1Channel(this);
+    return this.open(this);
   }
 
-  onIdle(channel: Http1Channel): void {
+  onIdle(channel: PooledChannel): void {
     if (this.warming.size > 0) this.warming.delete(channel);
     if (this.isRetired || channel.isTooOld) channel.cancel();
     else this.idle.push(channel);
   }
 
-  onClosed(channel: Http1Channel): void {
+  onClosed(channel: PooledChannel): void {
     this.row[UpstreamRow.connections]!--;
     this.warming.delete(channel);
     const index = this.idle.indexOf(channel);
@@ -73,7 +74,7 @@ export class Http1Pool implements Pool, ChannelPool {
   }
 
   fork(): Pool {
-    return new Http1Pool(this.dialer, this.row);
+    return new ConnectionPool(this.dialer, this.row, this.open);
   }
 
   retire(): void {
