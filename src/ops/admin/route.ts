@@ -21,6 +21,8 @@ export interface Route<Query = unknown> {
   query?: z.ZodType<Query>;
   /** By name, so that the schemas are built only for the OpenAPI document. */
   answer: keyof typeof responses;
+  /** The answer with `scope=fleet`, if that has another shape. */
+  fleetAnswer?: keyof typeof responses;
   status?: number;
   takesPatch?: boolean;
   /** The schema of a JSON body that is no patch. */

@@ -13,8 +13,8 @@ import { guard } from './access.ts';
 import { openApiDocument } from './openapi/document.ts';
 import { sendKnownError, sendProblem } from './problems.ts';
 import { isGuarded, type Route } from './route.ts';
-import { adviceRoutes } from './routes/advice.ts';
 import { serveConsole } from './routes/console.ts';
+import { figureRoutes } from './routes/figures.ts';
 import { inspectionRoutes } from './routes/inspection.ts';
 import { limitRoutes } from './routes/limits.ts';
 import { operationRoutes } from './routes/operations.ts';
@@ -72,7 +72,7 @@ function routesOf(control: ControlPlane): Route[] {
   const routes = [
     probeRoutes,
     inspectionRoutes,
-    adviceRoutes,
+    figureRoutes,
     limitRoutes,
     operationRoutes,
     peerRoutes,

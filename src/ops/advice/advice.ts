@@ -2,14 +2,14 @@
 
 import type { ControlPlane } from '../../control-plane/control-plane.ts';
 import { allowedCpus } from '../../control-plane/pollers/sizing.ts';
-import { type Advice, type Facts, type Finding, type Rule, SEVERITIES } from './finding.ts';
+import { type Advice, type Facts, type Finding, gravestFirst, type Rule, scaleFor } from './finding.ts';
 import type { Recorder } from './recorder.ts';
 import { fullConnectors, paused } from './rules/connectors.ts';
 import { descriptorLimit, fileDescriptors } from './rules/file-descriptors.ts';
 import { noBottleneck } from './rules/no-bottleneck.ts';
 import { pollersBusy } from './rules/pollers-busy.ts';
 import { stalled, tooFewThreads } from './rules/threads.ts';
-import { upstreamLimited } from './rules/upstream-limited.ts';
+import { cutOff, upstreamLimited } from './rules/upstream-limited.ts';
 
 const WINDOW_SECONDS = 10;
 const BOTTLENECK_RULES: Rule[] = [
@@ -22,7 +22,7 @@ const BOTTLENECK_RULES: Rule[] = [
 ];
 
 export function advisor(
-  { config, memory, pollers, lifecycle }: ControlPlane,
+  { config, memory, pollers, lifecycle, peers }: ControlPlane,
   recorder: Recorder,
 ): () => Advice {
   descriptorLimit(); // while there is surely a descriptor to read it with
@@ -33,6 +33,8 @@ export function advisor(
       past: recorder.seconds,
       paused: memory.paused,
       isDraining: lifecycle.state === 'draining',
+      hasPeers: peers.addresses.length > 1,
+      fleetOf: (name) => memory.overload.fleetOf(name),
       pollers: pollers.threads.length,
       cpus: allowedCpus(),
       descriptorLimit: descriptorLimit(),
@@ -41,10 +43,11 @@ export function advisor(
 
 function advise(facts: Facts): Advice {
   const bottlenecks = BOTTLENECK_RULES.flatMap((rule) => rule(facts));
-  const risks = fileDescriptors(facts);
+  const risks = [...cutOff(facts), ...fileDescriptors(facts)];
   const findings = [...(bottlenecks.length > 0 ? bottlenecks : [noBottleneck(facts)]), ...risks]
     .filter(({ verdict }) => verdict !== 'ok' || risks.length === 0)
-    .sort((one, other) => SEVERITIES.indexOf(one.severity) - SEVERITIES.indexOf(other.severity));
+    .map((finding): Finding => ({ ...finding, scale: finding.scale ?? scaleFor(finding.verdict) }))
+    .sort(gravestFirst);
   return {
     windowSeconds: facts.window.length,
     findings: facts.isDraining ? findings.map(withoutTuning) : findings,

@@ -9,7 +9,9 @@ import { type Room, roomAt } from './upstream-room.ts';
 const TELLING_SHARE = 1 / 3;
 
 export interface Bottleneck extends Pressure {
-  kind: 'threads' | 'bulkhead' | 'adaptive';
+  /** With `adaptive` and `fleet`, the limit is this replica's share of `fleetLimit`. */
+  kind: 'threads' | 'bulkhead' | 'adaptive' | 'fleet';
+  fleetLimit: number;
   /** Absent if the slots are spread over many upstreams, or held by modules. */
   upstream: (Room & { name: string }) | undefined;
 }
@@ -21,23 +23,47 @@ export function bottlenecksOf(facts: Facts): Bottleneck[] {
 
   // A request keeps its upstream's permit while it waits for a slot, so full slots fill the bulkheads too.
   const slots = pressureOn(window, ({ executor }) => executor);
-  if (slots) return [{ ...slots, kind: 'threads', upstream: behind(mainHolder(facts, slots), slots) }];
+  if (slots)
+    return [
+      { ...slots, kind: 'threads', fleetLimit: Infinity, upstream: behind(mainHolder(facts, slots), slots) },
+    ];
 
-  return Object.entries(config.upstreams).flatMap(([name, { maxConcurrency }]): Bottleneck[] => {
+  return Object.keys(config.upstreams).flatMap((name): Bottleneck[] => {
     const pressure = pressureOn(window, (second) => upstreamIn(second, name));
     if (!pressure) return [];
-    // An adaptive limit that has grown to one of its ceilings is not what holds requests back.
-    const { limit } = pressure;
-    const kind =
-      limit === maxConcurrency ? 'bulkhead' : limit === config.executor.maxThreads ? 'threads' : 'adaptive';
-    return [{ ...pressure, kind, upstream: behind(name, pressure) }];
+    const fleetLimit = facts.fleetOf(name).limit;
+    const kind = kindOf(name, pressure.limit, fleetLimit, config);
+    return [{ ...pressure, kind, fleetLimit, upstream: behind(name, pressure) }];
   });
+}
+
+/** A shared limit is not what holds requests back in a replica that has reached one of its own ceilings. */
+function kindOf(
+  name: string,
+  limit: number,
+  fleetLimit: number,
+  config: Facts['config'],
+): Bottleneck['kind'] {
+  const { maxConcurrency, fleetMaxConcurrency } = config.upstreams[name]!;
+  const isFixed = fleetLimit === fleetMaxConcurrency;
+  if (isFixed && limit >= fleetLimit) return 'fleet';
+  if (limit === maxConcurrency) return 'bulkhead';
+  if (limit === config.executor.maxThreads) return 'threads';
+  return isFixed ? 'fleet' : 'adaptive';
+}
+
+/** Nothing ends there, although the replica has permits. With none, it only waits for a share. */
+export function isStalled({ servedPerSecond, limit }: Bottleneck): boolean {
+  return servedPerSecond === 0 && limit > 0;
 }
 
 export function figuresOf(bottleneck: Bottleneck): Record<string, number> {
   const { limit, queued, arrivalsPerSecond, servedPerSecond, rejectedPerSecond, holdMs, needed } = bottleneck;
+  const { kind, fleetLimit } = bottleneck;
   return {
     limit,
+    ...((kind === 'fleet' || kind === 'adaptive') && fleetLimit < Infinity && { fleetLimit }),
+    ...(kind === 'fleet' && { fleetMaxConcurrency: fleetLimit }),
     queued: round(queued),
     arrivalsPerSecond: round(arrivalsPerSecond),
     servedPerSecond: round(servedPerSecond),

@@ -30,7 +30,45 @@ let clockOffset = 0;
 export function historyOf(seconds: readonly Second[], since: number = 0): History {
   followWallClock();
   const samples = seconds.filter(({ endedAt }) => dateOf(endedAt) > since).map(sampleOf);
-  return { now: dateOf(now()), intervalMs: INTERVAL_MS, samples };
+  return { now: dateNow(), intervalMs: INTERVAL_MS, samples };
+}
+
+/** A bucket's upper bound and its count. */
+type Bucket = [boundMs: number, count: number];
+
+/** With the buckets of each second's latency that are not empty, from which a fleet's percentiles are made. */
+export function detailedHistoryOf(seconds: readonly Second[]): {
+  now: number;
+  samples: (Sample & { latencyBuckets: Bucket[] })[];
+} {
+  followWallClock();
+  const samples = seconds.map((second) => ({
+    ...sampleOf(second),
+    latencyBuckets: second.latency.counts.flatMap((count, bucket): Bucket[] =>
+      count > 0 ? [[BUCKETS_MS[bucket] ?? Number.MAX_SAFE_INTEGER, count]] : [],
+    ),
+  }));
+  return { now: dateNow(), samples };
+}
+
+export function histogramOf(buckets: readonly Bucket[], sumMs: number): HistogramReading {
+  const counts = new Array<number>(BUCKETS_MS.length + 1).fill(0);
+  for (const [bound, count] of buckets) {
+    const bucket = BUCKETS_MS.findIndex((upper) => bound <= upper);
+    counts[bucket === -1 ? BUCKETS_MS.length : bucket]! += count;
+  }
+  return { counts, sumMs };
+}
+
+export function latencyOf(latency: HistogramReading): Sample['latencyMs'] {
+  if (!latency.counts.some(Boolean)) return null;
+  return { mean: meanOf(latency), p50: quantile(latency, 0.5), p99: quantile(latency, 0.99) };
+}
+
+/** The present, on the clock of the samples. */
+export function dateNow(): number {
+  followWallClock();
+  return dateOf(now());
 }
 
 /** A sample keeps its time from call to call. If the wall clock is set, all move together and stay in order. */
@@ -51,9 +89,7 @@ function sampleOf(second: Second): Sample {
     at: dateOf(second.endedAt),
     requestsPerSecond: round(second.requests / length),
     errorsPerSecond: round(second.errors / length),
-    latencyMs: latency.counts.some(Boolean)
-      ? { mean: meanOf(latency), p50: quantile(latency, 0.5), p99: quantile(latency, 0.99) }
-      : null,
+    latencyMs: latencyOf(latency),
     queueWaitMs: meanOf(second.queueWait),
     saturation: round(executor.demand / executor.limit),
     rejectedPerSecond: {

@@ -67,9 +67,13 @@ export function pressureOn(
     rejectedPerSecond: rejected,
     holdMs: hold * 1000,
     needed,
-    suggested: Math.min(Math.ceil(Math.max(needed, limit) * HEADROOM), limit * LARGEST_STEP),
+    suggested: suggestedFor(needed, limit),
     severity: rejected > 0 ? 'critical' : 'warning',
   };
+}
+
+export function suggestedFor(needed: number, limit: number): number {
+  return Math.min(Math.ceil(Math.max(needed, limit) * HEADROOM), limit * LARGEST_STEP);
 }
 
 /** Refusals by a limit that is mostly unused come from bursts, which call for a queue instead. */

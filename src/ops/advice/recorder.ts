@@ -13,7 +13,7 @@ import type { LimitSecond, Second, Traffic, UpstreamSecond } from './second.ts';
 import { mean } from './second.ts';
 
 export const INTERVAL_MS = 1000;
-const KEPT = 300;
+export const KEPT = 300;
 
 export class Recorder {
   /** Oldest first. */

@@ -5,12 +5,14 @@ import type { Command } from 'commander';
 import type { LimitsView } from '../../control-plane/sources/overrides/limits.ts';
 import type { Status } from '../../control-plane/status.ts';
 import type { Advice } from '../advice/finding.ts';
+import type { FleetStatus } from '../fleet/status.ts';
 import type { AdminClient } from './remote/admin-client.ts';
 import { AdminError } from './remote/admin-client.ts';
 import { addAdminOptions, connect } from './remote/admin-options.ts';
 import { print, printable } from './remote/terminal.ts';
 
 interface StatusOptions {
+  fleet?: boolean;
   json?: boolean;
   watch?: boolean;
 }
@@ -18,13 +20,14 @@ interface StatusOptions {
 const EPILOGUE = `
 Examples:
   weir status
-  weir status --watch
+  weir status --fleet --watch
   weir status --json --admin 127.0.0.1:8001`;
 
 export function addStatusCommand(program: Command): void {
   const command = program
     .command('status')
     .description("show a running gateway's limits, how full they are, and what to do")
+    .option('--fleet', 'show all replicas together, with a row for each')
     .option('--json', 'print JSON; with --watch, one line for each reading')
     .option('-w, --watch', 'read again every second, until Ctrl-C');
   addAdminOptions(command).addHelpText('after', EPILOGUE).action(showStatus);
@@ -39,14 +42,29 @@ export function fetchStatus(admin: AdminClient): Promise<Status> {
 async function showStatus(options: StatusOptions, command: Command): Promise<void> {
   const admin = await connect(command);
   const look = async (): Promise<string[]> => {
-    const status = await fetchStatus(admin);
+    const status = await (options.fleet ? fetchFleetStatus(admin) : fetchStatus(admin));
     if (options.json) return JSON.stringify(status, null, options.watch ? 0 : 2).split('\n');
-    const { statusReport } = await import('./remote/status-report.ts');
-    const advice = await admin.call<Advice>('GET', '/v1/advice', { expect: ['findings'] });
+    const { fleetReport, statusReport } = await import('./remote/status-report.ts');
+    const path = options.fleet ? '/v1/advice?scope=fleet' : '/v1/advice';
+    const advice = await admin.call<Advice>('GET', path, { expect: ['findings'] });
+    if ('replicas' in status) return fleetReport(status, advice, await fetchLimits(admin));
     return statusReport(status, advice, status.overrides.count > 0 ? await fetchLimits(admin) : undefined);
   };
   if (!options.watch) return print(await look());
   await watch(look, !options.json);
+}
+
+async function fetchFleetStatus(admin: AdminClient): Promise<FleetStatus> {
+  try {
+    return await admin.call<FleetStatus>('GET', '/v1/status?scope=fleet', {
+      expect: ['replicas', 'unanswered', 'executor', 'connectors', 'upstreams'],
+    });
+  } catch (error) {
+    if (!(error instanceof AdminError) || error.status !== 400) throw error;
+    throw new AdminError(
+      'This replica is of an earlier release, which cannot show its fleet. Ask a newer one.',
+    );
+  }
 }
 
 function fetchLimits(admin: AdminClient): Promise<LimitsView> {

@@ -203,11 +203,13 @@ test('the OpenAPI document describes what is answered and accepted', async () =>
   const errorsOf = (name: string, value: unknown) =>
     ajv.validate(components.schemas[name], value) ? null : ajv.errors;
   const readable = Object.keys(paths).filter((path) => paths[path].get && path !== '/metrics');
-  expect(readable).toHaveLength(10);
+  expect(readable).toHaveLength(11);
   for (const path of readable) {
-    const name = paths[path].get.responses[200].content['application/json'].schema.$ref.split('/').at(-1);
+    const { schema } = paths[path].get.responses[200].content['application/json'];
+    const name = (schema.oneOf?.[0] ?? schema).$ref.split('/').at(-1);
     expect(errorsOf(name, await admin.get(path)), path).toBeNull();
   }
+  expect(errorsOf('FleetStatus', await admin.get('/v1/status?scope=fleet'))).toBeNull();
   expect(paths['/v1/limits'].patch.parameters.map(({ name }) => name)).toEqual([
     'ttl',
     'scope',

@@ -40,7 +40,7 @@ export function openApiDocument(routes: readonly Route[]): object {
 }
 
 function operationOf(route: Route): object {
-  const { id, summary, url, answer, status = 200 } = route;
+  const { id, summary, url, answer, fleetAnswer, status = 200 } = route;
   const type = answer === 'Metrics' ? 'text/plain' : 'application/json';
   const errors = { ...(isGuarded(url) ? GUARDED_ERRORS : {}), ...route.errors };
   return {
@@ -52,7 +52,7 @@ function operationOf(route: Route): object {
       ? { required: true, content: content('LimitsPatch', PATCH_TYPES) }
       : route.takes && { required: true, content: content(route.takes, ['application/json']) },
     responses: {
-      [status]: { description: summary, content: content(answer, [type]) },
+      [status]: { description: summary, content: content(answer, [type], fleetAnswer) },
       ...mapValues<string, object>(errors, (description) => ({
         description,
         content: content('Problem', [PROBLEM_TYPE]),
@@ -76,10 +76,10 @@ function parametersOf({ url, query, honoursIfMatch, honoursPrefer }: Route): obj
   ];
 }
 
-function content(name: string, types: readonly string[]): object {
-  return Object.fromEntries(
-    types.map((type) => [type, { schema: { $ref: `#/components/schemas/${name}` } }]),
-  );
+function content(name: string, types: readonly string[], alternative?: string): object {
+  const refer = (to: string): object => ({ $ref: `#/components/schemas/${to}` });
+  const schema = alternative ? { oneOf: [refer(name), refer(alternative)] } : refer(name);
+  return Object.fromEntries(types.map((type) => [type, { schema }]));
 }
 
 function toJsonSchema(schema: z.ZodType): z.core.JSONSchema.BaseSchema {

@@ -8,8 +8,10 @@ import type { Tuned } from '../../../control-plane/sources/overrides/limits.ts';
 import { SCOPES, STORE_KINDS } from '../../../control-plane/sources/overrides/store.ts';
 import type { Status } from '../../../control-plane/status.ts';
 import type { RequestInProgress } from '../../../core/messages.ts';
-import { type Advice, SEVERITIES, VERDICTS } from '../../advice/finding.ts';
+import { type Advice, SCALES, SEVERITIES, VERDICTS } from '../../advice/finding.ts';
 import type { History } from '../../advice/history.ts';
+import { REPORT } from '../../fleet/report.ts';
+import type { FleetStatus } from '../../fleet/status.ts';
 
 const text = z.string();
 const time = text.describe('ISO 8601, in UTC.');
@@ -104,6 +106,37 @@ const status = z.object({
   }),
 }) satisfies z.ZodType<Status>;
 
+const replicaStatus = status
+  .pick({ replica: true, version: true, uptimeSeconds: true, executor: true, pollers: true })
+  .extend({
+    id: text.describe('Tells apart replicas that have the same host name.'),
+    addresses: z.array(text),
+    self: z.boolean().describe('Whether it is the replica that was asked.'),
+    state: text,
+    inTouch: z
+      .boolean()
+      .nullable()
+      .describe('False while it is cut off, and null if its release shares no limits.'),
+    requestsPerSecond: figure,
+    rejectedPerSecond: figure,
+    connections: figure,
+    maxConnections: limit,
+    upstreams: z.object({ inFlight: figure, queued: figure }),
+    warnings: z.array(text),
+  });
+
+const fleetStatus = status
+  .pick({ executor: true, connectors: true, upstreams: true })
+  .extend({
+    scope: z.literal('fleet'),
+    gatheredAt: time,
+    replicas: z.array(replicaStatus),
+    unanswered: z.array(z.object({ address: text, replica: text.optional(), error: text })),
+  })
+  .describe(
+    'The answer with `scope=fleet`. Its figures are sums over the replicas that answered.',
+  ) satisfies z.ZodType<FleetStatus>;
+
 const request = z.object({
   requestId: text,
   ageMs: figure,
@@ -145,6 +178,10 @@ const sample = z.object({
 const finding = z.object({
   verdict: z.enum(VERDICTS),
   severity: z.enum(SEVERITIES),
+  scale: z.enum(SCALES).describe('What to scale: Weir, the service behind it, or neither.'),
+  upstream: text.optional(),
+  connector: text.optional(),
+  replicas: z.array(text).optional().describe('With `scope=fleet`, the ids of the replicas that found it.'),
   summary: text,
   action: text.optional(),
   figures: z.record(text, figure),
@@ -156,6 +193,8 @@ export const responses = {
   Metrics: text,
   OpenApi: z.looseObject({ openapi: text }),
   Status: status,
+  FleetStatus: fleetStatus,
+  Report: REPORT,
   Config: tree,
   Limits: limits,
   Tuned: limits.extend({ changes }) satisfies z.ZodType<Tuned>,

@@ -2,21 +2,12 @@
 
 import { z } from 'zod';
 import type { ControlPlane } from '../../../control-plane/control-plane.ts';
-import { statusOf } from '../../../control-plane/status.ts';
 import { count } from '../../../core/config/quantities.ts';
 import { type Route, route } from '../route.ts';
 
 export function inspectionRoutes(control: ControlPlane): Route[] {
   const limit = count({ min: 1, max: 1000 }).describe('The most that are listed.');
   return [
-    {
-      method: 'GET',
-      url: '/v1/status',
-      id: 'getStatus',
-      summary: 'The state and the live figures',
-      answer: 'Status',
-      handle: () => statusOf(control),
-    },
     {
       method: 'GET',
       url: '/v1/config',

@@ -1,7 +1,7 @@
 // A connector admits nobody more: it is paused, or at maxConnections with connections that are idle or all at work.
 
 import { bottlenecksOf } from '../bottleneck.ts';
-import type { Facts, Finding } from '../finding.ts';
+import type { Facts, Observation } from '../finding.ts';
 import { lasting } from '../pressure.ts';
 import type { Second } from '../second.ts';
 import { mean, round, sum } from '../second.ts';
@@ -9,13 +9,13 @@ import { descriptorsNeeded } from './file-descriptors.ts';
 
 const FULL = 0.95;
 
-export function fullConnectors(facts: Facts): Finding[] {
+export function fullConnectors(facts: Facts): Observation[] {
   return Object.keys(facts.config.connectors)
     .filter((name) => !facts.paused.has(name))
     .flatMap((name) => examine(name, facts));
 }
 
-function examine(name: string, facts: Facts): Finding[] {
+function examine(name: string, facts: Facts): Observation[] {
   const seconds = lasting(
     facts.window,
     ({ connectors }) => connectors[name]!.demand >= connectors[name]!.limit * FULL,
@@ -40,6 +40,7 @@ function examine(name: string, facts: Facts): Finding[] {
     {
       verdict: isIdle ? 'idle-connections' : 'too-few-connections',
       severity: rejected > 0 ? 'critical' : 'warning',
+      connector: name,
       summary: isIdle
         ? `Idle connections fill connector ${name}: ${idle} of the ${maxConnections} that it allows carry no request.`
         : `Connector ${name} is at its ${maxConnections} connections, most of them at work, while no request queues for a thread.`,
@@ -55,10 +56,11 @@ function requestsInProgress({ executor, streams, upstreams }: Second): number {
 }
 
 /** A connector admits nobody, since an operator has paused it. */
-export function paused(facts: Facts): Finding[] {
+export function paused(facts: Facts): Observation[] {
   return [...facts.paused].map((name) => ({
     verdict: 'paused',
     severity: 'warning',
+    connector: name,
     summary: `Connector ${name} is paused, so new connections wait in its accept queue.`,
     action: 'Resume it when it should take traffic.',
     figures: {},

@@ -1,7 +1,7 @@
 // The process would run out of file descriptors before its own limits turn anybody away.
 
 import { readFileSync } from 'node:fs';
-import type { Facts, Finding } from '../finding.ts';
+import type { Facts, Observation } from '../finding.ts';
 import { sum } from '../second.ts';
 
 /** For Node's own files, the listeners, the admin server's clients and health checks. */
@@ -14,7 +14,7 @@ interface Claim {
   size: number;
 }
 
-export function fileDescriptors(facts: Facts): Finding[] {
+export function fileDescriptors(facts: Facts): Observation[] {
   const { descriptorLimit: limit } = facts;
   const needed = descriptorsNeeded(facts);
   if (needed <= limit) return [];
@@ -52,7 +52,7 @@ function claimsOf({ config: { connectors, executor, upstreams }, past }: Facts):
 }
 
 /** Takes the excess from maxConnections alone if that stays the larger part, and otherwise from every limit. */
-function tuningToShed(excess: number, claims: Claim[]): Finding['tuning'] {
+function tuningToShed(excess: number, claims: Claim[]): Observation['tuning'] {
   const connections = claims.filter(({ key }) => key.endsWith('.maxConnections'));
   const others = sizeOf(claims) - sizeOf(connections);
   const lowered = sizeOf(connections) - excess >= others ? connections : claims;

@@ -1,20 +1,20 @@
 // What to say when no limit stays full: all is well, requests fail all the same, or it is too early to tell.
 
-import type { Facts, Finding } from '../finding.ts';
+import type { Facts, Observation } from '../finding.ts';
 import { LEAST_SECONDS } from '../pressure.ts';
 import { mean, round, sum } from '../second.ts';
 
 const LEAST_REQUESTS = 10;
 const TOLERATED_ERRORS = 0.01;
 
-export function noBottleneck({ window }: Facts): Finding {
+export function noBottleneck({ window }: Facts): Observation {
   const seconds = window.length;
   const requests = sum(window, (second) => second.requests);
   const errors = sum(window, (second) => second.errors);
   const refused = sum(window, ({ executor, connectors, upstreams }) =>
     sum([executor, ...Object.values(connectors), ...Object.values(upstreams)], ({ rejected }) => rejected),
   );
-  const tooLittle = (summary: string): Finding => ({
+  const tooLittle = (summary: string): Observation => ({
     verdict: 'too-little-data',
     severity: 'info',
     summary: `Too little data: ${summary}.`,

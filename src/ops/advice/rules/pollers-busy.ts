@@ -1,12 +1,12 @@
 // The pollers' event loops have no time to spare.
 
-import type { Facts, Finding } from '../finding.ts';
+import type { Facts, Observation } from '../finding.ts';
 import { lasting } from '../pressure.ts';
 import { mean, percent, round } from '../second.ts';
 
 const BUSY = 0.9;
 
-export function pollersBusy({ window, pollers, cpus }: Facts): Finding[] {
+export function pollersBusy({ window, pollers, cpus }: Facts): Observation[] {
   const seconds = lasting(window, ({ utilization }) => utilization >= BUSY);
   if (seconds.length === 0) return [];
   const utilization = mean(seconds, (second) => second.utilization);

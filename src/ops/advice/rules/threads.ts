@@ -1,13 +1,13 @@
 // Requests queue for a limit: one that is too small, or one whose holders do not end.
 
-import { type Bottleneck, bottlenecksOf, figuresOf } from '../bottleneck.ts';
-import type { Facts, Finding } from '../finding.ts';
+import { type Bottleneck, bottlenecksOf, figuresOf, isStalled } from '../bottleneck.ts';
+import type { Facts, Observation } from '../finding.ts';
 import { round } from '../second.ts';
 import { pollersBusy } from './pollers-busy.ts';
 
 const NO_HOLDER = 'No one upstream holds the slots, so whether more would be served faster is not known.';
 
-export function tooFewThreads(facts: Facts): Finding[] {
+export function tooFewThreads(facts: Facts): Observation[] {
   // Slots are also held for longer by a poller that is late, and more of them would only add to its work.
   if (pollersBusy(facts).length > 0) return [];
   return bottlenecksOf(facts)
@@ -18,11 +18,12 @@ export function tooFewThreads(facts: Facts): Finding[] {
     .map(describe);
 }
 
-function describe(bottleneck: Bottleneck): Finding {
+function describe(bottleneck: Bottleneck): Observation {
   const { limit, queued, arrivalsPerSecond, holdMs, needed, suggested, severity, upstream } = bottleneck;
   return {
     verdict: 'too-few-threads',
     severity,
+    upstream: upstream?.name,
     summary:
       `${round(arrivalsPerSecond)} requests a second hold a thread for ${round(holdMs)} ms each, and ` +
       `${round(queued)} wait. That takes ${Math.ceil(needed)} threads, and maxThreads is ${limit}. ` +
@@ -37,15 +38,16 @@ function describe(bottleneck: Bottleneck): Finding {
 }
 
 /** Requests queue behind others that do not end. With no latency to go by, Little's law gives no size. */
-export function stalled(facts: Facts): Finding[] {
+export function stalled(facts: Facts): Observation[] {
   return bottlenecksOf(facts)
-    .filter(({ servedPerSecond }) => servedPerSecond === 0)
+    .filter(isStalled)
     .map((bottleneck) => {
       const { limit, seconds, upstream, severity } = bottleneck;
       const where = upstream ? `, mostly at upstream ${upstream.name},` : '';
       return {
         verdict: 'stalled',
         severity,
+        upstream: upstream?.name,
         summary: `The requests in progress${where} fill a limit of ${limit}, and none has ended in ${seconds.length} s.`,
         action: 'See what they wait for in the console or at /v1/requests, before raising any limit.',
         figures: figuresOf(bottleneck),

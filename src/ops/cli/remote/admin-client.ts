@@ -40,6 +40,8 @@ interface Call<Answer> {
 export class AdminError extends Error {
   override readonly name = 'AdminError';
   readonly exitCode = 1;
+  /** Of the answer, if the gateway refused. */
+  status: number | undefined = undefined;
 
   constructor(...lines: string[]) {
     super(printable(lines));
@@ -61,7 +63,7 @@ export class AdminClient {
   ): Promise<Answer> {
     const { status, text } = await this.exchange(method, path, body);
     const answer = parseObject(text);
-    if (status >= 400 && isProblem(answer)) throw this.refusal(status, answer);
+    if (status >= 400 && isProblem(answer)) throw Object.assign(this.refusal(status, answer), { status });
     if (status < 300 && expect.every((field) => field in answer)) return answer as Answer;
     throw new AdminError(
       `${this.server.url} does not answer like Weir's admin server (status ${status}).`,

@@ -4,12 +4,15 @@ import type { LimitsView, OverridesView } from '../../../control-plane/sources/o
 import type { Status } from '../../../control-plane/status.ts';
 import { flatten } from '../../../core/config/key-paths.ts';
 import { showLimit, showUptime, showValue } from '../../../core/config/show-values.ts';
-import type { Advice, Finding } from '../../advice/finding.ts';
+import { type Advice, type Finding, SCALE_WORDS } from '../../advice/finding.ts';
 import { percent } from '../../advice/second.ts';
+import { countOf, nameOfUnanswered } from '../../fleet/names.ts';
+import type { FleetStatus } from '../../fleet/status.ts';
+import type { Figures } from '../../fleet/totals.ts';
 import { indented, table } from './terminal.ts';
 
 export function statusReport(status: Status, advice: Advice, limits: LimitsView | undefined): string[] {
-  const sections = [
+  return joined([
     summary(status),
     executorTable(status),
     connectorTable(status),
@@ -24,7 +27,58 @@ export function statusReport(status: Status, advice: Advice, limits: LimitsView 
       status.overrides.dormant.join('\n'),
     ),
     warning('The store of overrides has a problem:', status.overrides.error),
-  ];
+  ]);
+}
+
+export function fleetReport(status: FleetStatus, advice: Advice, limits: LimitsView): string[] {
+  const { replicas, unanswered } = status;
+  return joined([
+    [`Weir fleet: ${countOf(replicas.length, unanswered.length)}${unanswered.length > 0 ? ' answered' : ''}`],
+    replicaTable(status),
+    table(
+      ['NO ANSWER FROM', 'REASON'],
+      unanswered.map((one) => [nameOfUnanswered(one), one.error]),
+    ),
+    executorTable(status),
+    connectorTable(status),
+    upstreamTable(status),
+    limits.scope === 'fleet' ? overrideTable('OVERRIDE', limits, limits) : [],
+    adviceReport(advice),
+  ]);
+}
+
+function replicaTable({ replicas }: FleetStatus): string[] {
+  return table(
+    [
+      'REPLICA',
+      'ADDRESS',
+      'STATE',
+      'VERSION',
+      'UP',
+      'REQ/S',
+      'REFUSED/S',
+      'BUSY',
+      'WAITING',
+      'POLLERS',
+      'NOTES',
+    ],
+    replicas.map(({ executor, pollers, ...one }) => [
+      one.replica,
+      one.addresses[0] ?? '-',
+      one.state,
+      one.version,
+      showUptime(one.uptimeSeconds),
+      one.requestsPerSecond,
+      one.rejectedPerSecond,
+      use(executor.busy, executor.maxThreads),
+      executor.queued + one.upstreams.queued,
+      percent(pollers.reduce((most, { utilization }) => Math.max(most, utilization), 0)),
+      one.warnings.join('; '),
+    ]),
+  );
+}
+
+function joined(sections: string[][]): string[] {
   return sections
     .filter((lines) => lines.length > 0)
     .flatMap((lines, index) => (index ? ['', ...lines] : lines));
@@ -40,7 +94,7 @@ function summary({ version, replica, state, uptimeSeconds, pollers, config, over
   ];
 }
 
-function executorTable({ executor }: Status): string[] {
+function executorTable({ executor }: Figures): string[] {
   const { busy, maxThreads, queued, maxQueueSize, streams, saturation, rejected } = executor;
   return table(
     ['EXECUTOR', 'BUSY', 'QUEUED', 'STREAMS', 'SATURATION', 'REFUSED'],
@@ -57,7 +111,7 @@ function executorTable({ executor }: Status): string[] {
   );
 }
 
-function connectorTable({ connectors }: Status): string[] {
+function connectorTable({ connectors }: Figures): string[] {
   return table(
     ['CONNECTOR', 'CONNECTIONS', 'ACCEPT QUEUE', 'REFUSED', 'STATE'],
     Object.entries(connectors).map(([name, connector]) => [
@@ -70,12 +124,24 @@ function connectorTable({ connectors }: Status): string[] {
   );
 }
 
-function upstreamTable({ upstreams }: Status): string[] {
+function upstreamTable({ upstreams }: Figures): string[] {
+  // An earlier release has no such field.
+  const isShared = Object.values(upstreams).some(({ fleetLimit = -1 }) => fleetLimit !== -1);
   return table(
-    ['UPSTREAM', 'IN FLIGHT', 'QUEUED', 'CONNECTIONS', 'HEALTHY', 'RETRIES', 'REFUSED'],
+    [
+      'UPSTREAM',
+      'IN FLIGHT',
+      ...(isShared ? ['FLEET LIMIT'] : []),
+      'QUEUED',
+      'CONNECTIONS',
+      'HEALTHY',
+      'RETRIES',
+      'REFUSED',
+    ],
     Object.entries(upstreams).map(([name, upstream]) => [
       name,
       use(upstream.inFlight, upstream.limit),
+      ...(isShared ? [showLimit(upstream.fleetLimit)] : []),
       use(upstream.queued, upstream.maxQueueSize),
       upstream.connections,
       `${upstream.targets.filter(({ healthy }) => healthy).length}/${upstream.targets.length}`,
@@ -121,11 +187,12 @@ function adviceReport({ findings }: Advice): string[] {
   return findings.flatMap(findingReport);
 }
 
-function findingReport({ verdict, severity, summary, action = '', tuning }: Finding): string[] {
+function findingReport({ verdict, severity, scale, summary, action = '', tuning }: Finding): string[] {
   const settings = Object.entries(tuning ?? {}).map(([key, value]) => `${key}=${value}`);
   return [
     `Advice: ${verdict}${severity === 'info' ? '' : ` (${severity})`}`,
     ...[summary, action].flatMap((text) => text.match(LINE) ?? []).flatMap(indented),
+    ...(scale && verdict !== 'too-little-data' ? indented(SCALE_WORDS[scale]) : []),
     ...(tuning ? indented(`$ weir tune ${settings.join(' ')}`) : []),
   ];
 }

@@ -2,9 +2,9 @@
 
 import { figure } from '../format.ts';
 import type { Snapshot } from './feed.ts';
-import type { Status } from './types.ts';
+import type { Figures } from './types.ts';
 
-type Rejected = Status['executor']['rejected'];
+type Rejected = Figures['executor']['rejected'];
 
 /** One limit within a stage, which has one for each connector or upstream. */
 export interface Gauge {
@@ -33,9 +33,9 @@ export function shareOf({ used, limit }: Gauge): number {
 }
 
 export function stagesOf(snapshot: Snapshot): Stage[] {
-  const { executor } = snapshot.status;
-  const connectors = Object.entries(snapshot.status.connectors);
-  const upstreams = Object.entries(snapshot.status.upstreams);
+  const { executor } = snapshot.figures;
+  const connectors = Object.entries(snapshot.figures.connectors);
+  const upstreams = Object.entries(snapshot.figures.upstreams);
   const paused = connectors.filter(([, connector]) => connector.paused);
   const down = upstreams.filter(([, { targets }]) => !targets.some(({ healthy }) => healthy));
 
@@ -67,7 +67,7 @@ export function stagesOf(snapshot: Snapshot): Stage[] {
   const services: Stage = {
     title: 'Upstreams',
     gauges: upstreams.map(([name, { inFlight, limit }]) =>
-      gauge(`upstreams.${name}.maxConcurrency`, inFlight, limit, name),
+      gauge(`upstreams.${name}.${concurrencyKeyOf(name, snapshot)}`, inFlight, limit, name),
     ),
     waiting: sum(upstreams.map(([, upstream]) => upstream.queued)),
     refused: refusals(snapshot, (status) => Object.values(status.upstreams)),
@@ -105,19 +105,26 @@ export function headlineOf(stages: Stage[]): string {
   return refused > 0 ? `Nothing is waiting now; lately ${refusing}` : 'Nothing is waiting or being refused';
 }
 
+/** Where the fleet has a fixed limit, that is the one to edit. */
+function concurrencyKeyOf(name: string, { limits }: Snapshot): string {
+  const { upstreams } = limits.effective as { upstreams?: Record<string, { fleetMaxConcurrency?: number }> };
+  return (upstreams?.[name]?.fleetMaxConcurrency ?? -1) === -1 ? 'maxConcurrency' : 'fleetMaxConcurrency';
+}
+
 function holdsBack({ gauges, waiting }: Stage, queue: Stage): boolean {
   const isFull = gauges.some((one) => shareOf(one) === 1);
   return Boolean(waiting || (isFull && queue.refused?.perSecond));
 }
 
 function refusals(
-  { now, status, recent }: Snapshot,
-  gatesOf: (status: Status) => { rejected: Rejected }[],
+  { now, figures, recent }: Snapshot,
+  gatesOf: (figures: Figures) => { rejected: Rejected }[],
 ): Stage['refused'] {
-  const totalOf = (of: Status): number => sum(gatesOf(of).flatMap(({ rejected }) => Object.values(rejected)));
+  const totalOf = (of: Figures): number =>
+    sum(gatesOf(of).flatMap(({ rejected }) => Object.values(rejected)));
   const earlier = recent[0]!;
-  const total = totalOf(status);
-  const growth = total - totalOf(earlier.status);
+  const total = totalOf(figures);
+  const growth = total - totalOf(earlier.figures);
   return { total, perSecond: growth > 0 ? (growth * 1000) / Math.max(1000, now - earlier.now) : 0 };
 }
 

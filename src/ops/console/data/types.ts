@@ -8,3 +8,5 @@ export type { Status } from '../../../control-plane/status.ts';
 export type { RequestInProgress } from '../../../core/messages.ts';
 export type { Advice, Finding } from '../../advice/finding.ts';
 export type { Sample } from '../../advice/history.ts';
+export type { FleetStatus, ReplicaStatus } from '../../fleet/status.ts';
+export type { Figures } from '../../fleet/totals.ts';

@@ -2,6 +2,7 @@
 
 import type { JSX } from 'preact';
 import { showValue } from '../../../core/config/show-values.ts';
+import { SCALE_WORDS } from '../../advice/finding.ts';
 import type { Advice, Finding } from '../data/types.ts';
 import { figure } from '../format.ts';
 import { REACH, type Tuner } from '../limits/tuner.ts';
@@ -20,7 +21,7 @@ export function AdvicePanel({ advice, tuner }: { advice: Advice; tuner: Tuner })
 }
 
 function Item({ finding, tuner }: { finding: Finding; tuner: Tuner }): JSX.Element {
-  const { verdict, severity, summary, action, figures, tuning } = finding;
+  const { verdict, severity, scale, summary, action, figures, tuning } = finding;
   return (
     <article>
       <h2>
@@ -29,7 +30,7 @@ function Item({ finding, tuner }: { finding: Finding; tuner: Tuner }): JSX.Eleme
       <div>
         {action && (
           <p>
-            <b>{action}</b>
+            <Badge tone={scale === 'neither' ? 'quiet' : 'warn'}>{SCALE_WORDS[scale]}</Badge> <b>{action}</b>
           </p>
         )}
         <p>{summary}</p>

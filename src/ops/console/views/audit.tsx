@@ -8,9 +8,9 @@ import { Panel, Table } from './panel.tsx';
 
 const MOST_CHANGES = 5;
 
-export function AuditPanel({ entries }: { entries: AuditEntry[] }): JSX.Element {
+export function AuditPanel({ entries, note }: { entries: AuditEntry[]; note?: string }): JSX.Element {
   return (
-    <Panel title="Audit trail">
+    <Panel note={note} title="Audit trail">
       <Table
         kind="audit"
         columns={['Time', 'Action', 'Change', 'By']}

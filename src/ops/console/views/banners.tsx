@@ -1,6 +1,7 @@
 // What the operator must know before trusting the rest of the page.
 
 import type { JSX } from 'preact';
+import { listOf, nameOfUnanswered } from '../../fleet/names.ts';
 import type { ApiError } from '../data/api.ts';
 import type { Snapshot } from '../data/feed.ts';
 import type { Status } from '../data/types.ts';
@@ -16,7 +17,11 @@ export function Banners({
   snapshot: Snapshot | undefined;
   failure: ApiError | undefined;
 }): JSX.Element {
-  const banners = failure ? ofFailure(failure, snapshot) : snapshot ? ofStatus(snapshot.status) : [];
+  const banners = failure
+    ? ofFailure(failure, snapshot)
+    : snapshot
+      ? [...ofFleet(snapshot), ...ofStatus(snapshot.status)]
+      : [];
   return (
     <div role="status">
       {banners.map(([tone, title, text]) => (
@@ -37,6 +42,12 @@ function ofFailure({ status, message }: ApiError, last: Snapshot | undefined): B
       ? 'The gateway was shutting down, and has probably stopped.'
       : 'The gateway does not answer; is the port still forwarded?';
   return [['bad', 'Disconnected', `${cause}${age} Trying again every second.`]];
+}
+
+function ofFleet({ fleet }: Snapshot): Banner[] {
+  if (!fleet || fleet.unanswered.length === 0) return [];
+  const names = listOf(fleet.unanswered.map(nameOfUnanswered));
+  return [['warn', 'Part of the fleet is missing', `No answer from ${names}.`]];
 }
 
 function ofStatus({ state, executor, pollers, config, overrides }: Status): Banner[] {

@@ -14,10 +14,18 @@ interface Question {
   verb: keyof typeof VERBS;
 }
 
-export function ConnectorsPanel({ status, tuner }: { status: Status; tuner: Tuner }): JSX.Element {
+export function ConnectorsPanel({
+  status,
+  tuner,
+  note,
+}: {
+  status: Status;
+  tuner: Tuner;
+  note?: string;
+}): JSX.Element {
   const [question, ask] = useState<Question>();
   return (
-    <Panel title="Connectors">
+    <Panel title="Connectors" note={note}>
       <Table kind="connectors" columns={['Name', 'State', 'Connections', 'Action']}>
         {Object.entries(status.connectors).map(([name, { paused, connections, maxConnections }]) => {
           const verb = paused ? 'resume' : 'pause';

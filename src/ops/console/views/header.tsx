@@ -1,22 +1,27 @@
-// Which replica this is, how it is, and whom a change would reach.
+// Which replica this is, how it is, whether the page shows it or its fleet, and whom a change would reach.
 
 import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { showUptime } from '../../../core/config/show-values.ts';
+import { countOf } from '../../fleet/names.ts';
 import type { ApiError } from '../data/api.ts';
+import type { Snapshot } from '../data/feed.ts';
 import type { Scope, Status } from '../data/types.ts';
 import { percent } from '../format.ts';
 import { REACH } from '../limits/tuner.ts';
 import { Badge, type Tone } from './panel.tsx';
 
 interface Props {
-  status: Status | undefined;
+  snapshot: Snapshot | undefined;
   failure: ApiError | undefined;
   scope: Scope;
   onScope(scope: Scope): void;
+  view: Scope;
+  onView(view: Scope): void;
 }
 
-export function Header({ status, failure, scope, onScope }: Props): JSX.Element {
+export function Header({ snapshot, failure, scope, onScope, view, onView }: Props): JSX.Element {
+  const { status, fleet, hasPeers } = snapshot ?? {};
   const [state, tone] = stateOf(status, failure);
   useEffect(() => {
     document.title = [status?.replica, state, 'Weir'].filter(Boolean).join(' · ');
@@ -26,9 +31,20 @@ export function Header({ status, failure, scope, onScope }: Props): JSX.Element 
     <header class="masthead">
       <img src="icon.svg" alt="" width={22} height={22} />
       <h1>Weir</h1>
+      {hasPeers && (
+        <select
+          aria-label="Show"
+          value={view}
+          onChange={(event) => onView(event.currentTarget.value as Scope)}
+        >
+          <option value="fleet">The whole fleet</option>
+          <option value="local">This replica</option>
+        </select>
+      )}
+      {fleet && <b>{countOf(fleet.replicas.length, fleet.unanswered.length)}</b>}
       {status && (
         <span class="replica">
-          <span class="quiet">replica</span> {status.replica}
+          <span class="quiet">{fleet ? 'seen from' : 'replica'}</span> {status.replica}
         </span>
       )}
       <Badge tone={tone}>{state}</Badge>

@@ -6,17 +6,22 @@ export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
 
 export function Panel({
   title,
+  note,
   aside,
   children,
 }: {
   title: string;
+  /** Follows the title. */
+  note?: string | undefined;
   aside?: ComponentChildren;
   children: ComponentChildren;
 }): JSX.Element {
   return (
     <section class="panel" aria-label={title}>
       <header>
-        <h2>{title}</h2>
+        <h2>
+          {title} {note && <small>{note}</small>}
+        </h2>
         {aside}
       </header>
       {children}

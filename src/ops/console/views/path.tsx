@@ -23,6 +23,11 @@ export function Path({ snapshot, tuner }: { snapshot: Snapshot; tuner: Tuner }):
   return (
     <section class="path" aria-label="Request path">
       <h2>{headlineOf(stages)}</h2>
+      {snapshot.fleet && (
+        <p class="quiet sums">
+          Sums over the replicas. Each limit is set for one replica, except fleetMaxConcurrency.
+        </p>
+      )}
       <ol>
         {stages.map((stage) => (
           <StageCard key={stage.title} stage={stage} tuner={tuner} onEdit={editing.open} />
@@ -74,7 +79,7 @@ function Meter({ gauge, tuner, onEdit }: Controls & { gauge: Gauge }): JSX.Eleme
           type="button"
           class="value"
           title={key}
-          aria-label={`Edit ${key}, now ${shownLimit}`}
+          aria-label={`Edit ${key}, now ${shownLimit}${tuner.snapshot.fleet ? ' over all replicas' : ''}`}
           disabled={tuner.isLocked}
           onClick={(event) => onEdit(key, event)}
         >

@@ -10,7 +10,7 @@ import { Panel, Table } from './panel.tsx';
 
 const LISTED = 8;
 
-export function RequestsPanel({ isConnected }: { isConnected: boolean }): JSX.Element {
+export function RequestsPanel({ isConnected, note }: { isConnected: boolean; note?: string }): JSX.Element {
   const [{ requests, error }, setAnswer] = useState<{ requests: RequestInProgress[]; error?: string }>({
     requests: [],
   });
@@ -27,6 +27,7 @@ export function RequestsPanel({ isConnected }: { isConnected: boolean }): JSX.El
   return (
     <Panel
       title="Oldest requests"
+      note={note}
       aside={
         <label class="quiet">
           <input type="checkbox" checked={isHeld} onChange={() => setHeld(!isHeld)} /> Hold still
