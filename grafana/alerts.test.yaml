@@ -139,8 +139,45 @@ tests:
           - exp_labels: { severity: critical, namespace: shop, job: bad, upstream: app }
             exp_annotations:
               summary: Weir refuses requests at an upstream's limit.
-              description: shop/bad refuses 2 requests a second for upstream app.
+              description: shop/bad refuses 2 requests a second for upstream app. Scale that service, not Weir.
               runbook: docs/runbook.md#weirupstreamfull
+
+  - name: WeirReplicaCutOff fires, but not for a short loss, one missing peer of three, or a gateway without peers
+    interval: 1m
+    input_series:
+      - series: weir_upstream_in_touch{namespace="shop", job="bad", pod="a", upstream="app"}
+        values: 0x30
+      - series: weir_upstream_in_touch{namespace="shop", job="bad", pod="a", upstream="idle"}
+        values: 1x30
+      - series: weir_fleet_peers{namespace="shop", job="bad", pod="b"}
+        values: 3x30
+      - series: weir_fleet_peers_reachable{namespace="shop", job="bad", pod="b"}
+        values: 1x30
+      - series: weir_upstream_in_touch{namespace="shop", job="good", pod="c", upstream="app"}
+        values: 1x17 0 0 0 1x10
+      - series: weir_fleet_peers{namespace="shop", job="good", pod="c"}
+        values: 3x30
+      - series: weir_fleet_peers_reachable{namespace="shop", job="good", pod="c"}
+        values: 2x30
+      - series: weir_fleet_peers{namespace="shop", job="alone", pod="d"}
+        values: 0x30
+      - series: weir_fleet_peers_reachable{namespace="shop", job="alone", pod="d"}
+        values: 0x30
+    alert_rule_test:
+      - { alertname: WeirReplicaCutOff, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirReplicaCutOff
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: A Weir pod is cut off from its peers.
+              description: shop/a reaches no majority of its fleet, so it limits upstreams by itself.
+              runbook: docs/runbook.md#weirreplicacutoff
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: b }
+            exp_annotations:
+              summary: A Weir pod is cut off from its peers.
+              description: shop/b reaches no majority of its fleet, so it limits upstreams by itself.
+              runbook: docs/runbook.md#weirreplicacutoff
 
   - name: WeirTargetsUnhealthy fires, but not for one target of four
     interval: 1m

@@ -84,8 +84,23 @@ groups:
         annotations:
           summary: Weir refuses requests at an upstream's limit.
           description: >-
-            {{ $labels.namespace }}/{{ $labels.job }} refuses {{ $value | humanize }} requests a second for upstream {{ $labels.upstream }}.
+            {{ $labels.namespace }}/{{ $labels.job }} refuses {{ $value | humanize }} requests a second for upstream {{ $labels.upstream }}. Scale that service, not Weir.
           runbook: docs/runbook.md#weirupstreamfull
+
+      # The first half needs a shared limit in use. The second sees the same fault on an idle pod.
+      - alert: WeirReplicaCutOff
+        expr: |-
+          min by (namespace, job, pod) (weir_upstream_in_touch{job!=""}) == 0
+          or
+          min by (namespace, job, pod) (weir_fleet_peers_reachable{job!=""} / (weir_fleet_peers{job!=""} > 0)) <= 0.5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A Weir pod is cut off from its peers.
+          description: >-
+            {{ $labels.namespace }}/{{ $labels.pod }} reaches no majority of its fleet, so it limits upstreams by itself.
+          runbook: docs/runbook.md#weirreplicacutoff
 
       - alert: WeirTargetsUnhealthy
         expr: |-

@@ -1,4 +1,4 @@
-// Rollouts, tunings and reloads: what changed when a graph above did.
+// Rollouts, partitions, tunings and reloads: what changed when a graph above did.
 
 import { graph, type Row } from '../panels.ts';
 import { select, total } from '../promql.ts';
@@ -16,6 +16,16 @@ export const FLEET: Row = {
         title: 'Pods by version',
         description: 'The versions of Weir that are running.',
         series: { '{{version}}': total('weir_build_info', 'version') },
+      }).decimals(0),
+    ],
+    [
+      graph({
+        title: 'Contact between pods',
+        description: 'A pod that is cut off from most of its peers limits upstreams by itself.',
+        series: {
+          'pods cut off': `sum(1 - min by (pod) (${select('weir_upstream_in_touch')}))`,
+          'most peers that one pod misses': `max(${select('weir_fleet_peers')} - ${select('weir_fleet_peers_reachable')})`,
+        },
       }).decimals(0),
       graph({
         title: 'Configuration',

@@ -17,7 +17,8 @@ export const FULLNESS: Row = {
     [
       stat({
         title: 'Saturation',
-        description: 'Mean demand for slots over maxThreads. Above 100%, requests are queueing.',
+        description:
+          'Mean demand for slots over maxThreads. Above 100%, requests are queueing: scale Weir, unless the service has slowed.',
         unit: 'percentunit',
         query: saturation,
         colors: { orange: 0.8, red: 1 },
@@ -38,7 +39,8 @@ export const FULLNESS: Row = {
       }),
       stat({
         title: 'Waiting for an upstream',
-        description: "Requests queued behind an upstream's maxConcurrency.",
+        description:
+          "Requests queued behind an upstream's limit. Scale the service: more pods of Weir would not help.",
         query: total('weir_upstream_queue_depth'),
         colors: { orange: 1 },
         empty: 'No upstreams',

@@ -3,6 +3,12 @@
 import { graph, type Row } from '../panels.ts';
 import { select, total, totalLimit, totalRate } from '../promql.ts';
 
+const shares = total('weir_upstream_limit', 'upstream');
+// Every replica reports the whole fleet's limit, so it is never summed. One that is cut off reports its own.
+const fleetLimit = `min by (upstream) (${select('weir_upstream_fleet_limit')} and ${select('weir_upstream_in_touch')} == 1)`;
+// Pods are scraped at different instants, so a share that is moving can be counted twice.
+const limit = `(${fleetLimit} < ${shares} or ${shares}) < +Inf`;
+
 export const UPSTREAMS: Row = {
   title: 'Upstreams',
   lines: [
@@ -10,12 +16,12 @@ export const UPSTREAMS: Row = {
       graph({
         title: 'Upstream concurrency',
         description:
-          'Demand counts waiting requests too: scale the service on it. The dashed line is the adaptive limit or maxConcurrency.',
+          'Demand counts waiting requests too: scale the service on it. The dashed line is what the selected pods may send together: their maxConcurrency, or their shares of the adaptive limit or fleetMaxConcurrency.',
         series: {
           '{{upstream}} in flight': total('weir_upstream_in_flight', 'upstream'),
           '{{upstream}} mean demand': totalRate('weir_upstream_demand_seconds_total', 'upstream'),
         },
-        limits: { '{{upstream}} limit': totalLimit('weir_upstream_limit', 'upstream') },
+        limits: { '{{upstream}} limit': limit },
       }),
       graph({
         title: 'Upstream queues',
