@@ -130,7 +130,8 @@ export class Http2Channel implements Channel, SessionRequest {
       .on('data', (chunk: Buffer) => this.listener?.onBody(chunk))
       .on('drain', () => this.listener?.onUpstreamDrain())
       .on('wantTrailers', () => this.sendTrailers(stream))
-      .on('end', () => this.isResponseWhole && this.finish())
+      // After a reset with NO_ERROR, Node would put off the close until an upload that nobody reads has been written.
+      .on('end', () => (this.isResponseWhole ? this.finish() : stream.destroy()))
       .on('close', () => this.onClose(stream, id))
       // The close that follows says all there is to know.
       .on('error', () => {});
