@@ -13,6 +13,8 @@ const limit = count({ min: 1, unlimited: true });
 const queueSize = count({ unlimited: true });
 const timeout = duration({ min: 1, unlimited: true });
 
+export const JVM_ROUTE: RegExp = /^[\w.:-]{1,128}$/;
+
 const weightedTarget = z.strictObject({
   url: target.describe('The server.'),
   weight: count({ min: 1, max: 1000 })
@@ -22,7 +24,7 @@ const weightedTarget = z.strictObject({
   route: z
     .string()
     .trim()
-    .regex(/^[\w.:-]{1,128}$/, 'expected 1 to 128 letters, digits, ".", ":", "-" and "_"')
+    .regex(JVM_ROUTE, 'expected 1 to 128 letters, digits, ".", ":", "-" and "_"')
     .optional()
     .describe('The `jvmRoute` of its Tomcat, for `affinity.jvmRoute`.'),
 });

@@ -19,7 +19,10 @@ export function addImportCommand(program: Command): void {
     .command('import')
     .description('turn a Spring Boot or Tomcat configuration into one for Weir')
     .argument('<file>', 'application.yml, application.properties, one of their profiles, or server.xml')
-    .option('-u, --upstream <url>', 'the server to send every request to')
+    .option(
+      '-u, --upstream <url>',
+      'the server to send every request to (default: the AJP connector, if any)',
+    )
     .option('--profile <names>', 'Spring profiles, with commas (default: spring.profiles.active)', addNames)
     .addHelpText('after', EPILOGUE)
     .action(runImport);

@@ -10,6 +10,9 @@ const TLS_TO_ADD = ` Plain HTTP until these name your PEM files:
    certFile: tls.crt
    keyFile: tls.key`;
 
+const SECRET_TO_ADD = ` Tomcat answers 403 until this names a file with its secret:
+ secretFile: ajp.secret`;
+
 const UPSTREAM_TO_ADD = ` Every request gets 404 until these name your application:
  upstreams:
    app:
@@ -18,7 +21,7 @@ const UPSTREAM_TO_ADD = ` Every request gets 404 until these name your applicati
    all:
      upstream: app`;
 
-/** A valve, since a route cannot tell one connector from another. */
+/** A valve, since it also sees the scheme that a trusted proxy reports. */
 const httpsValveToAdd = (
   port: number,
 ): string => ` To send every plain request to HTTPS, once tls is filled in:
@@ -35,7 +38,7 @@ const HTTPS_VALVE_SOURCE = ` For toHttps, save this as to-https.mjs beside this 
    },
  });`;
 
-export function render({ config, needTls, httpsPort }: Translation): string {
+export function render({ config, needTls, needsSecret, httpsPort }: Translation): string {
   const document = new Document(config, { aliasDuplicateObjects: false });
   visit(document, {
     Pair(_, { key, value }, ancestors) {
@@ -46,10 +49,11 @@ export function render({ config, needTls, httpsPort }: Translation): string {
       else value.value = withUnit(String(key.value), value.value);
     },
     Seq(_, list) {
-      list.flow = list.items.length === 1;
+      list.flow = list.items.length === 1 && isScalar(list.items[0]);
     },
   });
   for (const name of needTls) (document.getIn(['connectors', name]) as YAMLMap).comment = TLS_TO_ADD;
+  if (needsSecret) (document.getIn(['upstreams', 'app', 'ajp']) as YAMLMap).comment = SECRET_TO_ADD;
   const closing = config.upstreams ? [] : [UPSTREAM_TO_ADD];
   if (httpsPort) {
     const valve = httpsValveToAdd(httpsPort);
@@ -65,5 +69,5 @@ export function render({ config, needTls, httpsPort }: Translation): string {
 function withUnit(key: string, amount: number): string | number {
   if (amount === 0) return amount;
   if (/timeout$/i.test(key)) return showDuration(amount);
-  return /(Header|Body|Swallow|min)Size$/.test(key) && amount % 1024 === 0 ? showSize(amount) : amount;
+  return /(Header|Body|Swallow|min|packet)Size$/.test(key) && amount % 1024 === 0 ? showSize(amount) : amount;
 }

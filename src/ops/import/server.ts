@@ -5,6 +5,8 @@ import type { Place } from './notes.ts';
 export interface Server {
   connectors: Connector[];
   shutdownTimeout?: number;
+  /** What this Tomcat appends to its session ids. */
+  jvmRoute?: { place: Place; name: string };
 }
 
 export interface Connector {
@@ -14,6 +16,8 @@ export interface Connector {
   port: number;
   /** Present if Tomcat may redirect from here to HTTPS. The port is left out unless it is a plain number. */
   redirect?: { port?: number };
+  /** Present if it speaks AJP. */
+  ajp?: { packetSize: number; hasSecret: boolean };
   limits: Limits;
   http2?: { maxConcurrentStreams?: number };
   compression?: Compression;

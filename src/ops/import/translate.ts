@@ -5,6 +5,7 @@ import type { ConfigInput } from '../../core/config/schema.ts';
 import type { Notes } from './notes.ts';
 import { adminBeside, warnOfLoop, withoutClashes } from './ports.ts';
 import { type Connector, NO_LIMIT, type Pool, type Server } from './server.ts';
+import { chooseSides } from './upstream.ts';
 
 const MAX_COUNT = 2 ** 31 - 1;
 
@@ -12,12 +13,15 @@ export interface Translation {
   config: ConfigInput;
   /** The names of the connectors that still need a certificate. */
   needTls: string[];
+  /** The upstream still needs its AJP secret. */
+  needsSecret: boolean;
   /** Where a valve could send plain requests, if Tomcat may have done so. */
   httpsPort?: number;
 }
 
-export function translate(server: Server, upstream: string | undefined, notes: Notes): Translation {
-  const connectors = withoutClashes(server.connectors, notes);
+export function translate(server: Server, given: string | undefined, notes: Notes): Translation {
+  const { connectors: listening, target, upstream, needsSecret } = chooseSides(server, given, notes);
+  const connectors = withoutClashes(listening, notes);
   const named = nameEach(connectors);
   const needTls = named.filter(([, { isSecure }]) => isSecure).map(([name]) => name);
   for (const name of needTls) {
@@ -32,21 +36,21 @@ export function translate(server: Server, upstream: string | undefined, notes: N
   const httpsPort = redirectTarget(connectors);
   if (httpsPort) {
     notes.general(
-      'to have Weir send every plain request to HTTPS, add the toHttps valve from the comments of the result; a redirect route would match HTTPS too, and loop',
+      'to have Weir send every plain request to HTTPS, add the toHttps valve from the comments of the result',
     );
   }
-  if (upstream) warnOfLoop(connectors, upstream, notes);
+  if (target) warnOfLoop(connectors, target, notes);
   else notes.general('every request gets 404 until you add an upstream and a route, as --upstream URL does');
 
   const config: ConfigInput = {
     connectors: Object.fromEntries(named.map(([name, connector]) => [name, connectorKeys(connector)])),
     executor: joinPools(connectors, notes),
     valves: compressValve(connectors, notes),
-    admin: adminBeside(connectors, upstream, notes),
+    admin: adminBeside(connectors, target, notes),
     shutdown: server.shutdownTimeout === undefined ? undefined : { timeout: server.shutdownTimeout },
-    ...(upstream && { upstreams: { app: { targets: [upstream] } }, routes: { all: { upstream: 'app' } } }),
+    ...(upstream && { upstreams: { app: upstream }, routes: { all: { upstream: 'app' } } }),
   };
-  return { config, needTls, httpsPort };
+  return { config, needTls, needsSecret, httpsPort };
 }
 
 function redirectTarget(connectors: Connector[]): number | undefined {

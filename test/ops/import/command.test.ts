@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { run } from '../../support/cli.ts';
 import { tempFile } from '../../support/temp-dir.ts';
-import { importPath, sample } from './rig.ts';
+import { importPath, sample, service } from './rig.ts';
 
 test('standard output passes weir check, and the notes go to standard error', async () => {
   const { code, stdout, stderr } = await run([
@@ -28,8 +28,12 @@ test('a bad upstream is refused without being repeated', async () => {
 });
 
 test('without an upstream, both streams say what to add', async () => {
-  const { yaml, notes } = await importPath(sample('server.xml'));
+  const { yaml, notes } = await service('<Connector port="8080"/>');
   expect(yaml).toContain('# upstreams:');
   expect(notes).toContain('--upstream URL');
+});
+
+test('neither stream shows a password', async () => {
+  const { yaml, notes } = await importPath(sample('server.xml'));
   expect(yaml + notes).not.toContain('hunter2');
 });

@@ -1,7 +1,10 @@
 // The attributes of a <Connector> and of an <Executor>, under their present and former names.
 
+import { JVM_ROUTE } from '../../../core/config/upstream.ts';
+import { DEFAULT_PACKET_SIZE, MAX_PACKET_SIZE } from '../../../protocols/ajp/writer.ts';
 import {
   type Compression,
+  type Connector,
   DEFAULT_COMPRESSION,
   type Limits,
   limitsOf,
@@ -11,6 +14,7 @@ import {
 } from '../server.ts';
 import type { Settings } from '../settings.ts';
 import * as read from '../values.ts';
+import type { Element } from './xml.ts';
 
 const EXECUTOR_MIN_SPARE_THREADS = 25;
 
@@ -25,6 +29,25 @@ export function readLimits(attributes: Settings): Limits {
     maxSwallowSize: attributes.take(read.bytes, 'maxSwallowSize'),
   });
 }
+
+export function readAjp(element: Element, attributes: Settings): Connector['ajp'] {
+  if (!/ajp/i.test(attributes.take(String, 'protocol') ?? '')) return undefined;
+  attributes.take(String, 'secretRequired');
+  const packetSize = attributes.take(read.integer, 'packetSize') ?? DEFAULT_PACKET_SIZE;
+  return {
+    // Tomcat raises a smaller size too, and the protocol has no larger one.
+    packetSize: Math.min(MAX_PACKET_SIZE, Math.max(DEFAULT_PACKET_SIZE, packetSize)),
+    hasSecret: Object.entries(element.attributes).some(
+      ([name, value]) => /^(required)?secret$/i.test(name) && value,
+    ),
+  };
+}
+
+export const jvmRoute: read.Reader<string> = (text, note) => {
+  if (JVM_ROUTE.test(text)) return text;
+  note('not carried over; Weir takes up to 128 letters, digits, ".", ":", "-" and "_"');
+  return undefined;
+};
 
 /** The pool that a connector has to itself. */
 export function readOwnPool(attributes: Settings): Pool {

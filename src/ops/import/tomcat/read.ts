@@ -10,7 +10,7 @@ import { placeholders } from '../placeholders.ts';
 import { type Connector, DEFAULT_PORT, type Pool, type Server } from '../server.ts';
 import { byKey, keyOf, type Resolve, type Setting, Settings } from '../settings.ts';
 import * as read from '../values.ts';
-import { readCompression, readExecutor, readLimits, readOwnPool } from './connector.ts';
+import { jvmRoute, readAjp, readCompression, readExecutor, readLimits, readOwnPool } from './connector.ts';
 import { type Element, parseElements } from './xml.ts';
 
 const ROOTS = ['Server', 'Service', 'Connector'];
@@ -81,7 +81,7 @@ class ServerXml {
       (service) => this.#attributesOf(service).take(read.time, 'gracefulStopAwaitMillis') ?? 0,
     );
     const executors = find(root, 'Executor');
-    const connectors = this.#withoutAjp(find(root, 'Connector')).flatMap(
+    const connectors = find(root, 'Connector').flatMap(
       (element) => this.#readConnector(element, executors, portOffset) ?? [],
     );
     for (const executor of executors) {
@@ -89,22 +89,17 @@ class ServerXml {
     }
     this.#reportRest(root);
     const longestWait = waits.reduce((a, b) => Math.max(a, b), 0);
-    return { connectors, shutdownTimeout: longestWait || undefined };
+    return { connectors, shutdownTimeout: longestWait || undefined, jvmRoute: this.#readJvmRoute(root) };
   }
 
-  /** Where all connectors are AJP they stay, as the only record of the server's limits. */
-  #withoutAjp(connectors: Element[]): Element[] {
-    const ajp = new Set(
-      connectors.filter((element) => /ajp/i.test(this.#attributesOf(element).take(String, 'protocol') ?? '')),
-    );
-    const advice =
-      'Weir does not speak AJP: have the proxy in front use HTTP, and give Tomcat an HTTP connector';
-    const isAllAjp = ajp.size === connectors.length;
-    for (const element of ajp) {
-      if (isAllAjp) this.#notes.about(element, `imported as HTTP; ${advice}`);
-      else this.#leaveOut(element, advice);
-    }
-    return connectors.filter((element) => !this.#leftOut.has(element));
+  /** That of the first engine that has one. */
+  #readJvmRoute(root: Element): Server['jvmRoute'] {
+    const [first, ...others] = find(root, 'Engine').flatMap((engine) => {
+      const name = this.#attributesOf(engine).take(jvmRoute, 'jvmRoute');
+      return name === undefined ? [] : { place: { ...engine, name: 'Engine jvmRoute' }, name };
+    });
+    for (const { place } of others) this.#notes.about(place, 'not carried over; an earlier engine has one');
+    return first;
   }
 
   #readConnector(element: Element, executors: Element[], portOffset: number): Connector | undefined {
@@ -126,6 +121,7 @@ class ServerXml {
       redirect: redirectPort
         ? { port: /^\d{1,5}$/.test(redirectPort) ? Number(redirectPort) + portOffset : undefined }
         : undefined,
+      ajp: readAjp(element, attributes),
       limits: readLimits(attributes),
       http2: this.#readHttp2(element),
       compression: readCompression(attributes),
