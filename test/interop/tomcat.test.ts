@@ -154,12 +154,15 @@ test('health checks use a CPing, or a GET with the secret', async () => {
       ping: checked(one.url, '/'),
       get: checked(one.url, '/echo'),
       missing: checked(one.url, '/missing'),
+      http: checked(gateway.url.replace('http', 'ajp'), '/'),
     },
   });
-  expect(await weir.waitForLog('a target fails its health check')).toMatchObject({
-    upstream: 'missing',
-    reason: 'status 404',
-  });
+  await expect
+    .poll(() => weir.stdout, { timeout: 10_000 })
+    .toMatch(/"upstream":"missing".*"reason":"status 404"/);
+  await expect
+    .poll(() => weir.stdout, { timeout: 10_000 })
+    .toMatch(/"upstream":"http".*The answer is not AJP/);
   await new Promise((resolve) => setTimeout(resolve, 300));
   expect(weir.stdout).not.toMatch(/"upstream":"(ping|get)"/);
 });

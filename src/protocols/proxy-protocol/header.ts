@@ -8,7 +8,7 @@ const V2_SIGNATURE: Buffer = Buffer.from('\r\n\r\n\0\r\nQUIT\n');
 const V1_MAX_LENGTH = 107;
 const V2_FIXED_LENGTH = 16;
 /** The format allows 64 KB, but senders are asked to stay within 536 bytes. */
-export const V2_MAX_LENGTH = 4096;
+const V2_MAX_LENGTH = 4096;
 
 const V1_LINE = /^PROXY (?:UNKNOWN(?: [^\r]*)?|TCP([46]) (\S+) (\S+) (0|[1-9]\d{0,4}) (0|[1-9]\d{0,4}))\r\n$/;
 const V2_LOCAL = 0x20;
