@@ -21,22 +21,12 @@ const UPSTREAM_TO_ADD = ` Every request gets 404 until these name your applicati
    all:
      upstream: app`;
 
-/** A valve, since it also sees the scheme that a trusted proxy reports. */
-const httpsValveToAdd = (
-  port: number,
-): string => ` To send every plain request to HTTPS, once tls is filled in:
+function httpsRouteToAdd(port: number, plainConnectors: string[]): string {
+  return ` To send every plain request to HTTPS, once tls is filled in:
  toHttps:
-   module: ./to-https.mjs
-   options: { port: ${port} }`;
-
-const HTTPS_VALVE_SOURCE = ` For toHttps, save this as to-https.mjs beside this file:
- export default ({ port }) => ({
-   before({ headers, host, path, query }) {
-     if (headers.get('x-forwarded-proto')?.startsWith('https')) return;
-     const origin = 'https://' + host.replace(/:\\d+$/, '') + ':' + port;
-     return { status: 307, headers: { location: origin + path + (query && '?' + query) } };
-   },
- });`;
+   connectors: [${plainConnectors.join(', ')}]
+   redirect: { scheme: https, port: ${port}, status: 307 }`;
+}
 
 export function render({ config, needTls, needsSecret, httpsPort }: Translation): string {
   const document = new Document(config, { aliasDuplicateObjects: false });
@@ -56,10 +46,10 @@ export function render({ config, needTls, needsSecret, httpsPort }: Translation)
   if (needsSecret) (document.getIn(['upstreams', 'app', 'ajp']) as YAMLMap).comment = SECRET_TO_ADD;
   const closing = config.upstreams ? [] : [UPSTREAM_TO_ADD];
   if (httpsPort) {
-    const valve = httpsValveToAdd(httpsPort);
-    if (config.valves) (document.get('valves') as YAMLMap).comment = valve;
-    else closing.push(valve.replaceAll('\n', '\n  ').replace('\n', '\n valves:\n'));
-    closing.push(HTTPS_VALVE_SOURCE);
+    const plainConnectors = Object.keys(config.connectors!).filter((name) => !needTls.includes(name));
+    const route = httpsRouteToAdd(httpsPort, plainConnectors);
+    if (config.routes) (document.get('routes') as YAMLMap).comment = route;
+    else closing.push(route.replaceAll('\n', '\n  '));
   }
   if (closing.length > 0) document.comment = closing.join('\n\n');
   parseConfig(document.toJS()); // throws rather than let out what `weir check` would refuse

@@ -36,7 +36,7 @@ export function translate(server: Server, given: string | undefined, notes: Note
   const httpsPort = redirectTarget(connectors);
   if (httpsPort) {
     notes.general(
-      'to have Weir send every plain request to HTTPS, add the toHttps valve from the comments of the result',
+      'to have Weir send every plain request to HTTPS, add the toHttps route from the comments of the result',
     );
   }
   if (target) warnOfLoop(connectors, target, notes);

@@ -1,7 +1,7 @@
 // Follows the advice for redirectPort as a user would, and asks the gateway that results.
 
 import { once } from 'node:events';
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { get } from 'node:https';
 import { dirname, join } from 'node:path';
@@ -14,26 +14,25 @@ import { tempFile } from '../../support/temp-dir.ts';
 import { startUpstream } from '../../support/upstream.ts';
 import { importFiles, service } from './rig.ts';
 
-test.each(['off', 'on'])(
-  'the advised valve redirects HTTP and serves HTTPS, with compression %s',
-  async (compression) => {
+test.each([true, false])(
+  'the advised route redirects HTTP and serves HTTPS (--upstream given: %s)',
+  async (isGiven) => {
     const upstream = await startUpstream(({ headers, url }, response) =>
       response.end(`${headers['x-forwarded-proto']} ${url}`),
     );
     const { yaml, notes } = await importFiles(
       {
         'server.xml': `<Service>
-        <Connector port="8080" redirectPort="443" compression="${compression}"/>
+        <Connector port="8080" redirectPort="443"/>
         <Connector port="8443" SSLEnabled="true"/>
       </Service>`,
       },
-      { upstream: upstream.url },
+      isGiven ? { upstream: upstream.url } : {},
     );
-    expect(notes).toContain('add the toHttps valve');
+    expect(notes).toContain('add the toHttps route');
 
-    const [settings, source] = yaml.split(/^# For toHttps, save this as to-https.mjs.*/m);
-    const file = tempFile('weir.yaml', settings!.replace(/^ *# [A-Z].*/gm, '').replace(/^( *)# /gm, '$1'));
-    writeFileSync(join(dirname(file), 'to-https.mjs'), source!.replace(/^# /gm, ''));
+    const settings = yaml.replace(/^ *# [A-Z].*/gm, '').replace(/^( *)# /gm, '$1');
+    const file = tempFile('weir.yaml', settings.replace('http://127.0.0.1:8081', upstream.url));
     const authority = await createAuthority();
     const { files } = await authority.issue();
     copyFileSync(files.certFile, join(dirname(file), 'tls.crt'));
@@ -51,7 +50,7 @@ test.each(['off', 'on'])(
       headers: { 'X-Forwarded-Proto': 'https' },
     });
     expect(plain.status).toBe(307);
-    expect(plain.headers.get('location')).toBe('https://127.0.0.1:443/a%20b?c=1');
+    expect(plain.headers.get('location')).toBe('https://127.0.0.1/a%20b?c=1');
 
     const next = new URL(plain.headers.get('location')!);
     next.port = String(gateway.addresses.connectors.https!.port);
