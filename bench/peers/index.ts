@@ -3,7 +3,7 @@ import { fastify } from './fastify.ts';
 import { haproxy } from './haproxy.ts';
 import { LARGE_BUFFERS, nginx } from './nginx.ts';
 import type { Peer } from './peer.ts';
-import { manyRoutes, tracedWeir, weir } from './weir.ts';
+import { manyRoutes, mixedRoutes, tracedWeir, weir } from './weir.ts';
 
 const compared: Record<string, Peer> = {
   weir: weir(),
@@ -19,6 +19,8 @@ export const peers: Record<string, Peer> = {
   'weir-log': weir({ log: { access: true } }),
   'weir-traced': tracedWeir,
   'weir-routes': weir({ routes: manyRoutes(1000) }),
+  'weir-mixed': weir({ routes: mixedRoutes(3000, 'prefix') }),
+  'weir-mixed-regex': weir({ routes: mixedRoutes(3000, 'regex') }),
   'haproxy-splice': haproxy({ proxy: 'option splice-response' }),
   'weir-2': weir({ pollers: 2 }),
 };

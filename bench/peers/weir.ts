@@ -35,6 +35,38 @@ export function manyRoutes(total: number): ConfigInput['routes'] {
   );
 }
 
+/** Four in ten are regular expressions, and most of those do not start with a plain segment. */
+const KINDS: ((i: number) => object)[] = [
+  (i) => ({ path: `/service-${i}/api`, stripPrefix: true }),
+  (i) => ({ path: `/page-${i}`, pathType: 'exact' }),
+  (i) => ({ path: `/Legacy-${i}`, ignoreCase: true }),
+  (i) => ({ host: [`site-${i}.example.com`, `*.site-${i}.example.org`] }),
+  (i) => ({ headers: { 'X-Tenant': `tenant-${i}` } }),
+  (i) => ({ query: { version: `v${i}` }, methods: ['GET'] }),
+  (i) => ({ path: `/shop-${i}(/|$)(.*)`, pathType: 'regex', rewrite: { path: '/$2' } }),
+  (i) => ({ path: `/[a-z]{2}/catalog-${i}/[0-9]+`, pathType: 'regex' }),
+  (i) => ({ path: `.*/report-${i}\\.(pdf|csv)`, pathType: 'regex', ignoreCase: true }),
+  (i) => ({
+    path: `/v[0-9]+/users/[^/]+/items-${i}`,
+    pathType: 'regex',
+    headers: { Accept: { regex: '.*json.*' } },
+  }),
+];
+
+/** The load has no header or query to match, so it ends at a plain prefix, or else at a regular expression. */
+export function mixedRoutes(total: number, winner: 'prefix' | 'regex'): ConfigInput['routes'] {
+  const paths: string[] = [ECHO_PATH, ...Object.values(scenarios).map(({ path }) => path)];
+  const taken: object[] = paths.map((path) =>
+    winner === 'prefix' ? { path } : { path: `${path}(/.*)?`, pathType: 'regex' },
+  );
+  const others: object[] = Array.from({ length: total - taken.length }, (_, i) =>
+    KINDS[i % KINDS.length]!(i),
+  );
+  return Object.fromEntries(
+    [...others, ...taken].map((match, i) => [`route-${i}`, { ...match, upstream: 'app' }]),
+  );
+}
+
 /** Samples 1% of requests. The upstream, on the load's core, takes the spans and discards them. */
 export const tracedWeir: Peer = (placement) => [
   'env',
