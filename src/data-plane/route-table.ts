@@ -34,13 +34,13 @@ export class RouteTable {
 
   /** Rewrites the request to what the route's handler should see. Without a route, its answer is seen to. */
   resolve(exchange: Exchange): Route | undefined {
-    const { request, connector } = exchange;
+    const { request, connector, peer } = exchange;
     if (request.target === '*') {
       // RFC 9110 §9.3.7: this asks about the server itself, which no route stands for.
       answerAfter(this.valves, exchange, (unrouted) => unrouted.respond(localResponse(200, [], '')));
       return undefined;
     }
-    const found = this.resolver.resolve(request, connector);
+    const found = this.resolver.resolve(request, connector, peer.tls?.servername || undefined);
     if (!(found instanceof Unrouted)) return found;
     this.refuse(exchange, found);
     return undefined;

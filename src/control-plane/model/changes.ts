@@ -29,8 +29,8 @@ export function changesBetween(
     }));
 }
 
-const HIDDEN = '[hidden]';
-const SECRET_NAME = /(authorization|cookie|credential|passw|secret|token|key)(?!.*file$)/i;
+export const HIDDEN = '[hidden]';
+export const SECRET_NAME: RegExp = /(authorization|cookie|credential|passw|secret|token|key)(?!.*file$)/i;
 /** Keys whose text is an address or a choice. Any other text from the environment is taken for a secret. */
 const PUBLIC_KEY =
   /^(pollers|log\.level|admin\.(host|configMap|\w+File)|[\w-]+\.[\w-]+\.(host|targets|trustedProxies|upstream|methods)|upstreams\.[\w-]+\.affinity\.(cookie|sessionCookie|header))$/;

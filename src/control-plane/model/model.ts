@@ -146,9 +146,9 @@ export class Model {
     return overlay(id, declared, byResource(currentValues(this.overrides)).get(id), new Map());
   }
 
-  /** The configuration in effect, without secrets. */
-  shown(): Tree {
-    return withoutSecrets(this.config, this.fromEnvironment);
+  /** The configuration in effect, or a part of it, without secrets. */
+  shown(part: object = this.config): Tree {
+    return withoutSecrets(part, this.fromEnvironment);
   }
 }
 

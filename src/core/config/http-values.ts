@@ -80,6 +80,8 @@ const HEADER_SOURCES = [
   'query',
   'header',
   'cookie',
+  'certificateSubject',
+  'certificate',
   'requestId',
   'route',
   'connector',
@@ -93,6 +95,11 @@ const requestValue = z
       })
       .describe('The part of the request that gives the value.'),
     name: z.string().trim().min(1).optional().describe('Which header, cookie or query key.'),
+    prefix: z
+      .string()
+      .regex(/^([!-~][ -~]*)?$/, 'a prefix is printable ASCII, and starts with no space')
+      .optional()
+      .describe('Text to put before the value.'),
   })
   .superRefine(({ from, name }, context) => {
     const needsName = from === 'header' || from === 'cookie';

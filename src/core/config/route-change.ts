@@ -9,11 +9,11 @@ import { count } from './quantities.ts';
 import { refuse, type Text } from './values.ts';
 
 const TEMPLATE_MISTAKES: [pattern: RegExp, message: string][] = [
+  [/\$\\?\{/, 'a capture is written $1 or $<name>'],
   [/^(?!\/)/, 'a path starts with /'],
   [/^\/\//, 'a path starts with only one /'],
   [/[#\\\s\p{Cc}\p{Cs}]/u, 'a path has no fragment, space, control character or backslash'],
   [/%(?![\da-f]{2})/i, 'a % in a path is followed by two hexadecimal digits'],
-  [/\$\{/, 'a capture is written $1 or $<name>'],
 ];
 
 const newPath: Text = z

@@ -1,15 +1,17 @@
 // Rules on what routes match and how they change a request: within one route, and between routes.
 
 import { unescape as percentDecode } from 'node:querystring';
-import { methodsOf } from '../routing/matcher.ts';
+import { isGuarded, methodsOf } from '../routing/matcher.ts';
 import { Pattern } from '../routing/pattern.ts';
-import { CAPTURE, forwardedPrefix, prefixChangeOf, templateOf } from '../routing/rewrite.ts';
+import { CAPTURE, prefixChangeOf, removedPrefix, templateOf } from '../routing/rewrite.ts';
 import type { KeyPath, Problem } from './config-error.ts';
 import type { RouteConfig } from './schema.ts';
 
 type Mistakes = Generator<[within: KeyPath, message: string]>;
 
 const URL_PARTS = ['scheme', 'host', 'port', 'path', 'fullPath'] as const;
+/** As nginx's `^/(admin|deploy)/`, which there closes all below too. */
+const OPEN_ENDED = /^\^(?!.*(?:\$|\.[*+][)?]*$))/;
 /** The keys that `checkClaims` reads. */
 export const CLAIM_KEYS: string[] = [
   'connectors',
@@ -22,7 +24,15 @@ export const CLAIM_KEYS: string[] = [
   'order',
 ];
 /** The keys that `checkRouting` reads. */
-export const ROUTING_KEYS: string[] = ['path', 'pathType', 'headers', 'stripPrefix', 'rewrite', 'redirect'];
+export const ROUTING_KEYS: string[] = [
+  'path',
+  'pathType',
+  'headers',
+  'stripPrefix',
+  'rewrite',
+  'redirect',
+  'valves',
+];
 
 export function* checkRouting(name: string, route: RouteConfig): Generator<Problem> {
   for (const check of [checkMatch, checkRedirect, checkRewrite, checkNewPath])
@@ -34,6 +44,11 @@ function* checkMatch(route: RouteConfig): Mistakes {
     yield [['stripPrefix'], 'a regular expression is no prefix; use rewrite.path with a capture'];
   if (route.pathType === 'prefix' && route.ignoreTrailingSlash === false)
     yield [['ignoreTrailingSlash'], 'a prefix always matches with and without a final slash'];
+  if (route.pathType === 'regex' && OPEN_ENDED.test(route.path) && isGuarded(route))
+    yield [
+      ['path'],
+      'this matches the whole path, not its start; end it with .* to guard what follows too, or with $',
+    ];
   const spellings = new Map<string, string>();
   for (const [header, match] of Object.entries(route.headers ?? {})) {
     const earlier = spellings.get(header.toLowerCase());
@@ -71,7 +86,7 @@ function* checkRewrite(route: RouteConfig): Mistakes {
   const change = prefixChangeOf(route);
   if (
     route.forwardPrefix &&
-    (templateOf(route) !== undefined || (change && forwardedPrefix(change) === undefined))
+    (templateOf(route) !== undefined || (change && removedPrefix(change) === undefined))
   )
     yield [['forwardPrefix'], 'this rewrite does more than remove a prefix, so there is none to forward'];
   if (route.rewriteCookiePaths && templateOf(route) !== undefined)

@@ -31,7 +31,7 @@ const valueTest = z
       .string()
       .superRefine((source, context) => {
         const mistake = patternMistake(source);
-        if (mistake) context.addIssue(mistake);
+        if (mistake) context.addIssue({ code: 'custom', message: mistake });
       })
       .optional()
       .describe('A regular expression that the whole value matches.'),

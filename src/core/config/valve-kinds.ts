@@ -1,9 +1,9 @@
 // What a poller needs to know of the kinds of valve. It is apart from their schemas, so that no poller loads zod.
 
-import type { ValveKind } from './valves.ts';
+import type { ValveConfig, ValveKind } from './valves.ts';
 
 /** Where each kind runs unless `order` says otherwise. */
-export const DEFAULT_ORDER: Record<ValveKind, number> = {
+const DEFAULT_ORDER: Record<ValveKind, number> = {
   access: 100,
   cors: 200,
   rateLimit: 300,
@@ -17,4 +17,14 @@ export const DEFAULT_ORDER: Record<ValveKind, number> = {
 /** In a configuration that has been checked, an enabled valve has exactly one. */
 export function kindsOf(given: Partial<Record<ValveKind, unknown>>): ValveKind[] {
   return (Object.keys(DEFAULT_ORDER) as ValveKind[]).filter((kind) => given[kind] !== undefined);
+}
+
+/** Those that are enabled, as a request passes them. */
+export function inRunningOrder<Valve extends { name: string; config: ValveConfig }>(
+  valves: Valve[],
+): Valve[] {
+  const orderOf = ({ config }: Valve): number => config.order ?? DEFAULT_ORDER[kindsOf(config)[0]!];
+  return valves
+    .filter(({ config }) => config.enabled)
+    .sort((one, other) => orderOf(one) - orderOf(other) || (one.name < other.name ? -1 : 1));
 }

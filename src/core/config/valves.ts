@@ -2,6 +2,7 @@
 
 import { z } from 'zod';
 import { type Edit, objectionTo, type Side } from '../../protocols/message/field-kinds.ts';
+import { readsCertificate } from '../routing/header-edits.ts';
 import { cidr } from './addresses.ts';
 import { quote } from './config-error.ts';
 import { forwardAuth } from './forward-auth.ts';
@@ -112,7 +113,10 @@ const edits = (side: Side) =>
 
 export const headers = z.strictObject({
   request: edits('request').prefault({}).describe('Changes to the request.'),
-  response: edits('response').prefault({}).describe('Changes to the response.'),
+  response: edits('response')
+    .refine((given) => !readsCertificate(given), "only a request's header can come from the certificate")
+    .prefault({})
+    .describe('Changes to the response.'),
 });
 
 export const mediaType = z

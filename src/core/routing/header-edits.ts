@@ -1,8 +1,10 @@
 // Removes, sets and adds headers, with values that are fixed or come from the request.
 
+import type { X509Certificate } from 'node:crypto';
 import type { HeaderSource, HeaderValue } from '../config/http-values.ts';
+import type { Scheme } from './forwarded.ts';
 import { hostName, portOf } from './hosts.ts';
-import { DEFAULT_PORTS, type Scheme } from './redirect.ts';
+import { DEFAULT_PORTS } from './redirect.ts';
 
 /** What a header's value can be taken from. */
 export interface RequestFacts {
@@ -16,6 +18,8 @@ export interface RequestFacts {
   readonly clientAddress: string;
   readonly connector: string;
   readonly route: string | undefined;
+  /** The client's, if it has been verified. */
+  readonly certificate?: X509Certificate | undefined;
   readonly headers: { get(name: string): string | undefined };
 }
 
@@ -43,10 +47,18 @@ const SOURCES: Record<HeaderSource, (request: RequestFacts, name?: string) => st
   query: ({ query }, name) => (name === undefined ? query : valueIn(query.split('&'), name)),
   header: ({ headers }, name) => headers.get(name!),
   cookie: ({ headers }, name) => valueIn(headers.get('cookie')?.split(';') ?? [], name!),
+  certificateSubject: ({ certificate }) => certificate?.subject && distinguishedName(certificate.subject),
+  certificate: ({ certificate }) => certificate && encodeURIComponent(certificate.toString()),
   requestId: ({ id }) => id,
   route: ({ route }) => route,
   connector: ({ connector }) => connector,
 };
+
+export function readsCertificate({ set, add }: HeaderEdits): boolean {
+  return [...Object.values(set), ...Object.values(add)].some(
+    (value) => typeof value !== 'string' && value.from.startsWith('certificate'),
+  );
+}
 
 export function headerEditor({
   remove,
@@ -77,7 +89,18 @@ export function headerEditor({
 }
 
 function readValue(value: HeaderValue, request: RequestFacts): string | undefined {
-  return typeof value === 'string' ? value : SOURCES[value.from](request, value.name);
+  if (typeof value === 'string') return value;
+  const text = SOURCES[value.from](request, value.name);
+  return text === undefined ? undefined : (value.prefix ?? '') + text;
+}
+
+/** RFC 4514, in ASCII. Node gives one escaped part to a line, in the opposite order. */
+function distinguishedName(subject: string): string {
+  return subject
+    .split('\n')
+    .reverse()
+    .join(',')
+    .replace(/[^ -~]+/g, (text) => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '\\$&'));
 }
 
 /** As sent: decoded, it could hold a line break. */

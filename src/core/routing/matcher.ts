@@ -118,7 +118,7 @@ export function toggleSlash(path: string): string {
 }
 
 /** Whether the route turns clients away, so that a request gains by missing it. */
-function isGuarded({ respond, valves }: RouteConfig): boolean {
+export function isGuarded({ respond, valves }: RouteConfig): boolean {
   if (respond && respond.status >= 400 && respond.status < 500) return true;
   return Object.values(valves).some((valve) => valve.enabled && GUARDS.some((kind) => kind in valve));
 }

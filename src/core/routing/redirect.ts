@@ -1,13 +1,12 @@
 // Where a redirect sends a request.
 
-import { Field } from '../../protocols/message/field-kinds.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
 import type { RouteConfig } from '../config/schema.ts';
+import type { Scheme } from './forwarded.ts';
+import { schemeOf } from './forwarded.ts';
 import { hostName, portOf } from './hosts.ts';
 import type { RoutingConnector } from './request-view.ts';
 import { LEADING_SLASHES } from './rewrite.ts';
-
-export type Scheme = 'http' | 'https';
 
 export const DEFAULT_PORTS: Record<Scheme, number> = { http: 80, https: 443 };
 
@@ -24,16 +23,10 @@ export function locationOf(
 
   const name = host ?? hostName(request.authority);
   if (name === '') return scheme === undefined && port === undefined ? target : undefined;
-  const newScheme = scheme ?? claimedScheme(request) ?? connectionScheme;
+  const newScheme = scheme ?? schemeOf(request);
   // Behind a proxy that ends TLS, the connector's public port is not the one that the client used.
   const publicPort = newScheme === connectionScheme ? connector.config.publicPort : undefined;
   const newPort = port ?? (scheme ? undefined : (publicPort ?? portOf(request.authority)));
   const isDefault = newPort === undefined || newPort === DEFAULT_PORTS[newScheme];
   return `${newScheme}://${name}${isDefault ? '' : `:${newPort}`}${target}`;
-}
-
-/** By now the header is Weir's own or a trusted proxy's. */
-function claimedScheme({ fields }: RequestHead): Scheme | undefined {
-  const claimed = fields.ofKind(Field.ForwardedProto)?.split(',', 1)[0]?.trim().toLowerCase();
-  return claimed === 'http' || claimed === 'https' ? claimed : undefined;
 }

@@ -1,6 +1,8 @@
-// What a route makes of a request's path. All that is carried over keeps the client's own escapes.
+// What a route makes of a request's path and host. All that is carried over keeps the client's own escapes.
 
-import type { RouteConfig } from '../config/schema.ts';
+import type { Fields } from '../../protocols/message/fields.ts';
+import type { RequestHead } from '../../protocols/message/message.ts';
+import type { RouteConfig, UpstreamConfig } from '../config/schema.ts';
 import { type Matcher, toggleSlash } from './matcher.ts';
 import { type RequestPath, readPath, type Span, spansOf, textOf } from './path.ts';
 
@@ -24,8 +26,28 @@ export function prefixChangeOf(config: RouteConfig): PrefixChange | undefined {
 }
 
 /** What an upstream must put before its own paths to have the public ones, if there is such a thing. */
-export function forwardedPrefix({ outer, inner }: PrefixChange): string | undefined {
+export function removedPrefix({ outer, inner }: PrefixChange): string | undefined {
   return outer.endsWith(inner) ? outer.slice(0, outer.length - inner.length) : undefined;
+}
+
+/** What `forwardPrefix` sends, or ''. */
+export function forwardedPrefixOf(config: RouteConfig): string {
+  const change = config.forwardPrefix ? prefixChangeOf(config) : undefined;
+  return (change && removedPrefix(change)) ?? '';
+}
+
+/** Adds to what a trusted proxy has stripped already. Anybody else's claim is gone by now. */
+export function forwardPrefix(fields: Fields, prefix: string): void {
+  const earlier = fields.get('x-forwarded-prefix') ?? '';
+  fields.set('X-Forwarded-Prefix', (earlier.endsWith('/') ? earlier.slice(0, -1) : earlier) + prefix);
+}
+
+/** Whether the endpoint's own name takes the place of the request's Host. */
+export function needsEndpointsHost(
+  { authority, hasRoutesHost }: RequestHead,
+  { preserveHost }: UpstreamConfig,
+): boolean {
+  return (!preserveHost || authority === '') && !hasRoutesHost;
 }
 
 /** What takes the place of the whole path, if anything does. */

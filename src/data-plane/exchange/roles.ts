@@ -2,12 +2,12 @@
 
 import type { ConnectorConfig } from '../../core/config/schema.ts';
 import type { Row } from '../../core/counters.ts';
+import type { AddressRanges } from '../../core/routing/forwarded.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, ResponseHead } from '../../protocols/message/message.ts';
 import type { Limiter } from '../limits/limiter.ts';
 import type { Exchange } from './exchange.ts';
 import type { LocalResponse } from './local-response.ts';
-import type { AddressRanges } from './peer.ts';
 import type { Refusal } from './refusals.ts';
 import type { BodySource } from './request-body.ts';
 

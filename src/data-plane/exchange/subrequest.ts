@@ -2,11 +2,12 @@
 // that upstream's pool, limits, retries and timeouts. It stands in as the responder of the client's exchange, which
 // therefore sweeps it, and cancels it when the client leaves.
 
+import { schemeOf } from '../../core/routing/forwarded.ts';
 import { ByteStore } from '../../protocols/message/byte-store.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { Chunk, ResponseHead } from '../../protocols/message/message.ts';
 import { type Dispatcher, Exchange } from './exchange.ts';
-import { Peer, schemeOf } from './peer.ts';
+import { Peer } from './peer.ts';
 import type { Downstream, Responder } from './roles.ts';
 
 const MAX_BODY = 256 * 1024;

@@ -2,6 +2,7 @@
 
 import { allowance, now, Stopwatch } from '../../core/clock.ts';
 import type { RouteConfig, UpstreamConfig } from '../../core/config/schema.ts';
+import { forwardPrefix } from '../../core/routing/rewrite.ts';
 import { Field } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import { type Chunk, type ResponseHead, UNKNOWN_LENGTH, WEBSOCKET } from '../../protocols/message/message.ts';
@@ -98,7 +99,7 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     if (this.configAtStart.protocol === 'http2') this.prepareForHttp2();
     else if (exchange.request.version === '2') this.makeRoomForTrailers();
     if (exchange.request.method !== 'GET') this.declareEmptyBody();
-    if (this.route.forwardedPrefix !== '') this.forwardPrefix();
+    if (this.route.forwardedPrefix !== '') forwardPrefix(exchange.request.fields, this.route.forwardedPrefix);
     if (this.route.retries || this.attempts.retriedStatuses) exchange.body.keepsCopy = true;
     if (exchange.responder === this) this.send();
   }
@@ -307,16 +308,6 @@ class ProxyCall implements Responder, ChannelListener, BodySink {
     exchange.upstreamAuthority = endpoint.authority;
     exchange.trace?.onAttempt(endpoint);
     this.channel.start(exchange.request, exchange.connector.config.maxHeaderSize, this);
-  }
-
-  /** Adds to what a trusted proxy has stripped already. Anybody else's claim is gone by now. */
-  private forwardPrefix(): void {
-    const { fields } = this.exchange.request;
-    const earlier = fields.get('x-forwarded-prefix') ?? '';
-    fields.set(
-      'X-Forwarded-Prefix',
-      (earlier.endsWith('/') ? earlier.slice(0, -1) : earlier) + this.route.forwardedPrefix,
-    );
   }
 
   private rewriteResponse({ fields }: ResponseHead): void {

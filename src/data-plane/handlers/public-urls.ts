@@ -2,7 +2,7 @@
 
 import type { RouteConfig } from '../../core/config/schema.ts';
 import type { PrefixChange } from '../../core/routing/rewrite.ts';
-import { forwardedPrefix, LEADING_SLASHES, prefixChangeOf } from '../../core/routing/rewrite.ts';
+import { forwardedPrefixOf, LEADING_SLASHES, prefixChangeOf } from '../../core/routing/rewrite.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 
 const ABSOLUTE = /^((?:https?:)?\/\/)([^/?#]*)(.*)$/is;
@@ -28,7 +28,7 @@ export function sidesOf(config: RouteConfig): RouteSides {
   const prefixes = change?.outer === change?.inner ? undefined : change;
   return {
     prefixes,
-    forwardedPrefix: (config.forwardPrefix && prefixes && forwardedPrefix(prefixes)) || '',
+    forwardedPrefix: forwardedPrefixOf(config),
     innerHost: config.rewrite?.host,
     rewriteUrls: config.rewriteUrls,
     rewriteCookiePaths: config.rewriteCookiePaths,

@@ -67,7 +67,7 @@ function sideHandler(upstream: Upstream, config: RouteConfig, headers: SideConfi
   return {
     ...proxy,
     handle(exchange: Exchange): void {
-      valve.before!(viewOf(exchange), {});
+      valve.before!(viewOf(exchange), {}, exchange);
       proxy.handle(exchange);
     },
   };

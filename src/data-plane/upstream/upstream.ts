@@ -9,6 +9,7 @@ import { UpstreamRow } from '../../core/counters.ts';
 import { Dialer } from '../../core/dial.ts';
 import { type Endpoint, isAjp, keyOf, type Trouble } from '../../core/endpoint.ts';
 import type { UpstreamSettings } from '../../core/messages.ts';
+import { needsEndpointsHost } from '../../core/routing/rewrite.ts';
 import type { RequestHead } from '../../protocols/message/message.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Limiter } from '../limits/limiter.ts';
@@ -181,9 +182,8 @@ export class Upstream {
   }
 
   /** Gives the request the endpoint's own Host, unless it is to keep the one that it has. */
-  nameHost({ fields, authority, hasRoutesHost }: RequestHead, endpoint: UpstreamEndpoint): void {
-    if ((!this.config.preserveHost || authority === '') && !hasRoutesHost)
-      fields.set('Host', endpoint.authority);
+  nameHost(request: RequestHead, endpoint: UpstreamEndpoint): void {
+    if (needsEndpointsHost(request, this.config)) request.fields.set('Host', endpoint.authority);
   }
 
   private place(request: RequestHead, placeholder?: UpstreamEndpoint): ReturnType<Placement> {

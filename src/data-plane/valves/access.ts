@@ -1,7 +1,7 @@
 // Allows and denies by the client's address.
 
 import type { KindConfig } from '../../core/config/valves.ts';
-import { AddressRanges, UNKNOWN_ADDRESS } from '../exchange/peer.ts';
+import { AddressRanges, UNKNOWN_ADDRESS } from '../../core/routing/forwarded.ts';
 import type { Valve, ValveRequest, Verdict } from './valve.ts';
 
 export function accessValve({ allow, deny = [] }: KindConfig<'access'>): Valve {

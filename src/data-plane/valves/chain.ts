@@ -1,7 +1,7 @@
 // Works out which valves a route has, and in what order.
 
 import type { Logger } from 'pino';
-import { DEFAULT_ORDER, kindsOf } from '../../core/config/valve-kinds.ts';
+import { inRunningOrder, kindsOf } from '../../core/config/valve-kinds.ts';
 import type { ValveKind } from '../../core/config/valves.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
 import type { ValveResource } from '../../core/messages.ts';
@@ -29,10 +29,11 @@ export async function prepareChain(
   route?: string,
   own: ReadonlyMap<string, ValveResource> = new Map(),
 ): Promise<Chain | undefined> {
-  const declarations = [...new Map([...gatewayValves, ...own])]
-    .filter(([, { config }]) => config.enabled)
-    .map(([name, valve]): Declaration => ({ ...valve, name, route: own.has(name) ? route : undefined }))
-    .sort((one, other) => orderOf(one) - orderOf(other) || (one.name < other.name ? -1 : 1));
+  const declarations = inRunningOrder(
+    [...new Map([...gatewayValves, ...own])].map(
+      ([name, valve]): Declaration => ({ ...valve, name, route: own.has(name) ? route : undefined }),
+    ),
+  );
   if (declarations.length === 0) return undefined;
   return Promise.all(
     declarations.map((valve) => claim.use(identityOf(valve), () => instantiate(valve, log))),
@@ -45,10 +46,6 @@ export async function prepareChain(
  */
 function identityOf(valve: Declaration): unknown {
   return { ...valve, buckets: valve.buckets && TokenBuckets.saltOf(valve.buckets) };
-}
-
-function orderOf({ config }: Declaration): number {
-  return config.order ?? DEFAULT_ORDER[kindsOf(config)[0]!];
 }
 
 async function instantiate(declaration: Declaration, log: Logger): Promise<ValveInstance> {

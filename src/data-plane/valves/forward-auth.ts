@@ -1,12 +1,12 @@
 // Asks a service whether a request may pass. It fails closed: only a whole answer with a 2xx status lets it on.
 
 import type { KindConfig } from '../../core/config/valves.ts';
+import { schemeOf } from '../../core/routing/forwarded.ts';
 import { readPath } from '../../core/routing/path.ts';
 import { cgiName, FORWARDED, objectionTo } from '../../protocols/message/field-kinds.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { ResponseHead } from '../../protocols/message/message.ts';
 import type { Exchange } from '../exchange/exchange.ts';
-import { schemeOf } from '../exchange/peer.ts';
 import { Subrequest } from '../exchange/subrequest.ts';
 import type { BuiltInValve, ValveAnswer, Verdict } from './valve.ts';
 

@@ -14,6 +14,7 @@ import { openApiDocument } from './openapi/document.ts';
 import { sendKnownError, sendProblem } from './problems.ts';
 import { isGuarded, type Route } from './route.ts';
 import { serveConsole } from './routes/console.ts';
+import { explainRoutes } from './routes/explain.ts';
 import { figureRoutes } from './routes/figures.ts';
 import { inspectionRoutes } from './routes/inspection.ts';
 import { limitRoutes } from './routes/limits.ts';
@@ -43,7 +44,7 @@ export async function startAdminServer(control: ControlPlane): Promise<BoundAddr
   const tokens = await Tokens.open(tokenFile, log);
   guard(app, tokens, host);
 
-  // Only a patch and a peer's message have a body that matters. Other routes put up with whatever a client sends along.
+  // Few routes have a body that matters. The others put up with whatever a client sends along.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
   app.setErrorHandler((error: Error, _, reply) => {
@@ -73,6 +74,7 @@ function routesOf(control: ControlPlane): Route[] {
     probeRoutes,
     inspectionRoutes,
     figureRoutes,
+    explainRoutes,
     limitRoutes,
     operationRoutes,
     peerRoutes,

@@ -6,6 +6,7 @@ import { addCheckCommand } from './check.ts';
 import { addDemoCommand } from './demo.ts';
 import { addImportCommand } from './import.ts';
 import { addPauseCommands, addReloadCommand } from './operations.ts';
+import { addRouteCommand } from './route.ts';
 import { addStartCommand } from './start.ts';
 import { addStatusCommand } from './status.ts';
 import { addTuneCommand } from './tune.ts';
@@ -16,6 +17,7 @@ Examples:
   weir start --upstream http://127.0.0.1:3000
   weir import application.yml --upstream http://app:8080 > weir.yaml
   weir check weir.yaml
+  weir route https://example.com/api --config weir.yaml
   weir start --config weir.yaml
   weir status --watch
   weir tune executor.maxThreads=400 --ttl 10m
@@ -38,6 +40,7 @@ const program: Command = new Command('weir')
 
 addStartCommand(program);
 addCheckCommand(program);
+addRouteCommand(program);
 addImportCommand(program);
 addDemoCommand(program);
 addStatusCommand(program);

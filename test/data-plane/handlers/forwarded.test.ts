@@ -1,7 +1,8 @@
 // What the upstream learns about the client: X-Forwarded-*, Host and the request id.
 
 import { describe, expect, test } from 'vitest';
-import { AddressRanges, Peer } from '../../../src/data-plane/exchange/peer.ts';
+import { AddressRanges } from '../../../src/core/routing/forwarded.ts';
+import { Peer } from '../../../src/data-plane/exchange/peer.ts';
 import { Fields } from '../../../src/protocols/message/fields.ts';
 import { head, ok, request } from '../../support/http-text.ts';
 import { shareRig } from '../../support/proxy.ts';

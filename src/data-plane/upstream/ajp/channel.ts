@@ -7,6 +7,7 @@ import type { Socket } from 'node:net';
 import type { AjpSettings } from '../../../core/ajp.ts';
 import { now } from '../../../core/clock.ts';
 import { onceConnected } from '../../../core/dial.ts';
+import { schemeOf, UNKNOWN_ADDRESS } from '../../../core/routing/forwarded.ts';
 import { type AjpListener, AjpParser } from '../../../protocols/ajp/parser.ts';
 import { type Client, CPING, forwardRequest } from '../../../protocols/ajp/writer.ts';
 import type { ProtocolError } from '../../../protocols/http1/grammar.ts';
@@ -18,7 +19,6 @@ import {
   type ResponseHead,
   WEBSOCKET,
 } from '../../../protocols/message/message.ts';
-import { schemeOf, UNKNOWN_ADDRESS } from '../../exchange/peer.ts';
 import type { Refusal } from '../../exchange/refusals.ts';
 import type { SocketListener, SocketWrapper } from '../../io/socket-wrapper.ts';
 import { wrapSocket } from '../../io/wrap-socket.ts';

@@ -1,9 +1,9 @@
 // What an AJP server is told about the client of a request.
 
 import type { TLSSocket } from 'node:tls';
+import { schemeOf } from '../../../core/routing/forwarded.ts';
 import type { Client, ClientTls } from '../../../protocols/ajp/writer.ts';
 import type { Exchange } from '../../exchange/exchange.ts';
-import { schemeOf } from '../../exchange/peer.ts';
 
 const KEY_SIZE = /_(128|256)_|(CHACHA20)/;
 

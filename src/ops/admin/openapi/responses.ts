@@ -10,6 +10,8 @@ import type { Status } from '../../../control-plane/status.ts';
 import type { RequestInProgress } from '../../../core/messages.ts';
 import { type Advice, SCALES, SEVERITIES, VERDICTS } from '../../advice/finding.ts';
 import type { History } from '../../advice/history.ts';
+import { explanationSchema } from '../../explain/explanation.ts';
+import { questionSchema } from '../../explain/question.ts';
 import { REPORT } from '../../fleet/report.ts';
 import type { FleetStatus } from '../../fleet/status.ts';
 
@@ -208,6 +210,8 @@ export const responses = {
     samples: z.array(sample),
   }) satisfies z.ZodType<History>,
   Advice: z.object({ windowSeconds: figure, findings: z.array(finding) }) satisfies z.ZodType<Advice>,
+  Question: questionSchema,
+  Explanation: explanationSchema,
   PeerMessage: z.looseObject({}).describe('Its keys depend on the topic.'),
   Problem: z.object({
     title: text,
