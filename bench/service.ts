@@ -65,10 +65,16 @@ export async function startService(
   };
 }
 
+const givenPorts: Set<number> = new Set();
+
+/** Never the same one twice, since its first taker may not be listening yet. */
 export async function freePort(): Promise<number> {
   await using server = createServer().listen(0, HOST);
   await once(server, 'listening');
-  return (server.address() as AddressInfo).port;
+  const { port } = server.address() as AddressInfo;
+  if (givenPorts.has(port)) return await freePort();
+  givenPorts.add(port);
+  return port;
 }
 
 function accepts(port: number): Promise<boolean> {

@@ -1,87 +1,122 @@
 // Open-loop load: requests leave on a Poisson schedule, whatever became of the earlier ones.
 import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { exponential, seededRandom } from './spreads.ts';
+import { HOST } from '../service.ts';
+import { exponential, type Random, seededRandom } from './spreads.ts';
 
-export interface Outcome {
-  /** When the schedule said to send it. Latency counts from then. */
-  dueAt: number;
-  /** 0 if the client gave up or the connection failed. */
-  status: number;
-  latency: number;
-}
-
-const REQUEST = 'GET / HTTP/1.1\r\nHost: bench\r\n\r\n';
+const REQUEST: Buffer = Buffer.from('GET / HTTP/1.1\r\nHost: bench\r\n\r\n');
+const READ_BUFFER: Buffer = Buffer.alloc(16 * 1024);
+const TICK_MS = 2;
 
 export class Clients {
-  readonly outcomes: Outcome[] = [];
-  private readonly url: URL;
+  /** Requests a second. */
+  rate: number;
+  /** Each replica's part of the traffic, on any scale. */
+  weights: number[];
+  sent = 0;
+  /** For each second, the latencies of the 200s that arrived in time. Latency counts from when a request was due. */
+  readonly answers: number[][] = [];
+  /** How long after it was due each request left. */
+  readonly lateness: number[] = [];
+  private readonly portOf: (replica: number) => number;
   private readonly patience: number;
-  private readonly random = seededRandom(2);
-  private readonly idle: Socket[] = [];
-  /** In the order of sending. */
+  private readonly random: Random = seededRandom(2);
+  /** By port. */
+  private readonly idle = new Map<number, Socket[]>();
+  /** When each request was due, in the order of sending. */
   private readonly waiting = new Map<Socket, number>();
+  private startedAt = 0;
 
-  constructor(url: string, patience: number) {
-    this.url = new URL(url);
+  constructor(rate: number, weights: number[], patience: number, portOf: (replica: number) => number) {
+    this.rate = rate;
+    this.weights = weights;
     this.patience = patience;
+    this.portOf = portOf;
   }
 
-  async run(perSecond: number, seconds: number): Promise<void> {
-    const end = performance.now() + seconds * 1000;
-    for (let dueAt = performance.now(); dueAt < end; await sleep(1)) {
-      for (
-        ;
-        dueAt <= performance.now() && dueAt < end;
-        dueAt += (1000 * exponential(this.random)) / perSecond
-      ) {
-        const socket = this.idle.pop() ?? this.open();
-        this.waiting.set(socket, dueAt);
-        socket.write(REQUEST);
-      }
-      this.giveUp();
-    }
+  /** Sends for that long, and then waits for the last answers. */
+  run(seconds: number): Promise<void> {
+    this.startedAt = performance.now();
+    const end: number = this.startedAt + seconds * 1000;
+    let dueAt: number = this.startedAt;
+    return new Promise((resolve) => {
+      const timer: NodeJS.Timeout = setInterval(() => {
+        const now: number = performance.now();
+        for (; dueAt <= now && dueAt < end; dueAt += (1000 * exponential(this.random)) / this.rate)
+          this.send(dueAt);
+        this.giveUp(now);
+        if (now < end || this.waiting.size > 0) return;
+        clearInterval(timer);
+        for (const socket of [...this.idle.values()].flat()) socket.destroy();
+        resolve();
+      }, TICK_MS);
+    });
   }
 
-  async close(): Promise<void> {
-    for (; this.waiting.size > 0; await sleep(1)) this.giveUp();
-    for (const socket of this.idle.splice(0)) socket.destroy();
+  /** Resolves at that second of the run. */
+  until(second: number): Promise<void> {
+    return sleep(Math.max(0, this.startedAt + second * 1000 - performance.now()));
+  }
+
+  private send(dueAt: number): void {
+    const port: number = this.portOf(this.pickReplica());
+    if (!this.idle.has(port)) this.idle.set(port, []);
+    const idle: Socket[] = this.idle.get(port)!;
+    const socket: Socket = idle.pop() ?? this.open(port, idle);
+    this.waiting.set(socket, dueAt);
+    socket.write(REQUEST);
+    this.sent++;
+    this.lateness.push(performance.now() - dueAt);
+  }
+
+  private pickReplica(): number {
+    let left: number = this.random() * this.weights.reduce((sum, weight) => sum + weight);
+    let replica = 0;
+    for (; left >= this.weights[replica]!; replica++) left -= this.weights[replica]!;
+    return replica;
   }
 
   /** With an ordinary close, as a real client does. */
-  private giveUp(): void {
+  private giveUp(now: number): void {
     for (const [socket, dueAt] of this.waiting) {
-      if (performance.now() - dueAt < this.patience) break;
-      this.settle(socket, 0);
+      if (now - dueAt < this.patience) break;
+      this.waiting.delete(socket);
       socket.destroy();
     }
   }
 
-  private open(): Socket {
-    const socket = connect({ host: this.url.hostname, port: Number(this.url.port), noDelay: true });
+  private open(port: number, idle: Socket[]): Socket {
     let text = '';
-    socket.setEncoding('latin1').on('data', (piece: string) => {
-      text += piece;
-      const headEnd = text.indexOf('\r\n\r\n');
+    const callback = (bytes: number): boolean => {
+      text += READ_BUFFER.toString('latin1', 0, bytes);
+      const headEnd: number = text.indexOf('\r\n\r\n');
       const length = Number(/content-length: (\d+)/i.exec(text)?.[1] ?? 0);
-      if (headEnd === -1 || text.length < headEnd + 4 + length) return;
-      this.settle(socket, Number(text.slice(9, 12)));
+      if (headEnd === -1 || text.length < headEnd + 4 + length) return true;
+      if (text.startsWith('200', 9)) this.countAnswer(this.waiting.get(socket)!);
+      this.waiting.delete(socket);
       if (/connection: close/i.test(text)) socket.destroy();
-      else this.idle.push(socket);
+      else idle.push(socket);
       text = '';
-    });
-    const drop = (): void => {
-      this.settle(socket, 0);
-      if (this.idle.includes(socket)) this.idle.splice(this.idle.indexOf(socket), 1);
+      return true;
     };
+    const drop = (): void => {
+      this.waiting.delete(socket);
+      if (idle.includes(socket)) idle.splice(idle.indexOf(socket), 1);
+    };
+    const socket: Socket = connect({
+      host: HOST,
+      port,
+      noDelay: true,
+      onread: { buffer: READ_BUFFER, callback },
+    });
     return socket.on('end', drop).on('error', drop);
   }
 
-  private settle(socket: Socket, status: number): void {
-    const dueAt = this.waiting.get(socket);
-    if (dueAt === undefined) return;
-    const latency = performance.now() - dueAt;
-    this.waiting.delete(socket);
-    this.outcomes.push({ dueAt, status: latency <= this.patience ? status : 0, latency });
+  private countAnswer(dueAt: number): void {
+    const now: number = performance.now();
+    if (now - dueAt > this.patience) return;
+    const second: number = Math.floor((now - this.startedAt) / 1000);
+    while (this.answers.length <= second) this.answers.push([]);
+    this.answers[second]!.push(now - dueAt);
   }
 }

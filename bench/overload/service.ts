@@ -1,39 +1,75 @@
-// The upstream under overload, as a process: a fixed number of workers, an unbounded queue, and no
-// cancelling. `PUT /workers/N` changes the number. Arguments: port, mean service time, spread.
-import { createServer, type ServerResponse } from 'node:http';
-import { SPREADS, seededRandom } from './spreads.ts';
+// The service behind the proxies: a number of workers, an unbounded queue, and no cancelling.
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { HOST } from '../service.ts';
+import { type Random, seededRandom } from './spreads.ts';
 
-const [port, serviceMs, spread] = process.argv.slice(2);
-const random = seededRandom(1);
-const queue: ServerResponse[] = [];
-let taken = 0;
-let workers = 0;
-let busy = 0;
+const RESPONSE: Buffer = Buffer.from('HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\ndone');
+const HEAD_END: Buffer = Buffer.from('\r\n\r\n');
 
-/** `freeAt` is when the worker was due to be free, so that late timers cost no capacity. */
-function work(freeAt: number): void {
-  while (busy < workers && taken < queue.length) {
-    const response = queue[taken]!;
-    delete queue[taken++];
-    const doneAt = freeAt + Number(serviceMs) * SPREADS[spread!]!(random);
-    busy++;
-    setTimeout(
-      () => {
-        busy--;
-        response.end('done');
-        work(doneAt);
-      },
-      Math.max(0, doneAt - performance.now()),
-    );
+export class MockService {
+  /** How long each request took a worker. */
+  readonly serviceTimes: number[] = [];
+  /** The most requests that were running or waiting at once. */
+  peak = 0;
+  private workers: number;
+  private readonly serviceTime: (random: Random) => number;
+  private readonly random: Random = seededRandom(1);
+  private readonly server: Server = createServer({ noDelay: true }, (socket) => this.serve(socket));
+  private readonly queue: { socket: Socket; arrivedAt: number }[] = [];
+  private taken = 0;
+  private busy = 0;
+
+  constructor(workers: number, serviceTime: (random: Random) => number) {
+    this.workers = workers;
+    this.serviceTime = serviceTime;
+  }
+
+  async listen(): Promise<URL> {
+    await once(this.server.listen({ port: 0, host: HOST, backlog: 4096 }), 'listening');
+    return new URL(`http://${HOST}:${(this.server.address() as AddressInfo).port}`);
+  }
+
+  setWorkers(workers: number): void {
+    this.workers = workers;
+    this.work(performance.now());
+  }
+
+  close(): void {
+    this.workers = 0;
+    this.server.close();
+  }
+
+  /** Requests have no body and are not pipelined, so one is complete when a read ends its head. */
+  private serve(socket: Socket): void {
+    let tail: Buffer | undefined;
+    socket.on('error', () => socket.destroy());
+    socket.on('data', (piece: Buffer) => {
+      tail = (tail ? Buffer.concat([tail, piece]) : piece).subarray(-HEAD_END.length);
+      if (!tail.equals(HEAD_END)) return;
+      tail = undefined;
+      const arrivedAt: number = performance.now();
+      this.queue.push({ socket, arrivedAt });
+      this.peak = Math.max(this.peak, this.busy + this.queue.length - this.taken);
+      this.work(arrivedAt);
+    });
+  }
+
+  /** `freeAt` is when the worker was due to be free, so that late timers cost no capacity. */
+  private work(freeAt: number): void {
+    while (this.busy < this.workers && this.taken < this.queue.length) {
+      const { socket, arrivedAt } = this.queue[this.taken]!;
+      delete this.queue[this.taken++];
+      const serviceTime: number = this.serviceTime(this.random);
+      const doneAt: number = Math.max(freeAt, arrivedAt) + serviceTime;
+      this.serviceTimes.push(serviceTime);
+      this.busy++;
+      const finish = (): void => {
+        this.busy--;
+        if (socket.writable) socket.write(RESPONSE);
+        this.work(doneAt);
+      };
+      setTimeout(finish, Math.max(1, Math.ceil(doneAt - performance.now())));
+    }
   }
 }
-
-createServer({ keepAliveTimeout: 120_000 }, (request, response) => {
-  if (request.method === 'PUT') {
-    workers = Number(request.url!.split('/')[2]);
-    response.end();
-  } else {
-    queue.push(response);
-  }
-  work(performance.now());
-}).listen({ port: Number(port), host: '127.0.0.1', backlog: 4096 });

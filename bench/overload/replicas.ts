@@ -1,0 +1,111 @@
+// The replicas of one proxy in front of one service, and what may happen to them.
+import { randomUUID } from 'node:crypto';
+import { cpus } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { adaptiveEnvoy } from '../peers/envoy.ts';
+import { haproxy } from '../peers/haproxy.ts';
+import { nginx } from '../peers/nginx.ts';
+import type { Peer } from '../peers/peer.ts';
+import { weir } from '../peers/weir.ts';
+import { writeScratch } from '../scratch.ts';
+import { freePort, HOST, type Service, startService } from '../service.ts';
+import type { Case } from './cases.ts';
+import { Relay } from './relay.ts';
+
+/** A replica's admin port, and the addresses at which it finds its fleet. */
+interface Seat {
+  adminPort: number;
+  peers: string[];
+}
+
+const ALL_CORES: number[] = [...cpus().keys()];
+const TOKEN_FILE: string = writeScratch('token', randomUUID());
+
+export const PROXIES: Record<string, (sample: Case, seat: Seat) => Peer> = {
+  weir:
+    ({ upstream = { adaptive: true } }, { adminPort, peers }) =>
+    (placement) =>
+      weir({
+        upstreams: { app: { targets: [placement.upstream.origin], ...upstream } },
+        admin: { port: adminPort, tokenFile: TOKEN_FILE },
+        fleet: { peers },
+      })(placement),
+  envoy: () => adaptiveEnvoy,
+  nginx: () => nginx(''),
+  // As one would who knows the service at the start: a connection for each worker, and a short wait for one.
+  haproxy: ({ workers, replicas, serviceMs }) =>
+    haproxy({
+      server: `maxconn ${Math.ceil(workers / replicas)}`,
+      proxy: `timeout queue ${2 * serviceMs}ms`,
+    }),
+};
+
+export class Replicas {
+  private readonly proxy: string;
+  private readonly sample: Case;
+  private readonly upstream: URL;
+  private readonly nodeFlags: string[];
+  private readonly running: { service: Service; port: number; seat: Seat }[] = [];
+  private readonly freeSeats: Seat[] = [];
+  private relays: Relay[] = [];
+
+  constructor(proxy: string, sample: Case, upstream: URL, nodeFlags: string[]) {
+    this.proxy = proxy;
+    this.sample = sample;
+    this.upstream = upstream;
+    this.nodeFlags = nodeFlags;
+  }
+
+  async start(): Promise<void> {
+    const { replicas, peers, hasSurge } = this.sample;
+    const ports: number[] = await Promise.all(
+      Array.from({ length: replicas + (hasSurge ? 1 : 0) }, freePort),
+    );
+    if (peers === 'relayed') this.relays = ports.map((port) => new Relay(port));
+    const relayed: number[] = await Promise.all(this.relays.map((relay) => relay.listen()));
+    for (const adminPort of ports) {
+      const addresses = ports.map((port, i) => `${HOST}:${port === adminPort ? port : (relayed[i] ?? port)}`);
+      this.freeSeats.push({ adminPort, peers: peers === 'none' ? [] : addresses });
+    }
+    for (let replica = 0; replica < replicas; replica++) await this.launch(replica);
+  }
+
+  portOf(replica: number): number {
+    return this.running[replica]!.port;
+  }
+
+  /** As a Deployment does: the new process takes over the traffic, and the old one ends once it has none left. */
+  async replace(replica: number): Promise<void> {
+    const { service, seat } = this.running[replica]!;
+    await this.launch(replica);
+    await sleep(this.sample.patience);
+    await service.stop();
+    this.freeSeats.push(seat);
+  }
+
+  async kill(replica: number): Promise<void> {
+    const { service, seat } = this.running[replica]!;
+    process.kill(service.pid, 'SIGKILL');
+    await service.stop();
+    this.freeSeats.push(seat);
+  }
+
+  async launch(replica: number): Promise<void> {
+    const { proxy, sample, upstream, nodeFlags } = this;
+    const seat: Seat = this.freeSeats.shift()!;
+    const service: Service = await startService(proxy, ALL_CORES, (port) =>
+      PROXIES[proxy]!(sample, seat)({ port, upstream, nodeFlags }),
+    );
+    this.running[replica] = { service, seat, port: Number(new URL(service.url).port) };
+  }
+
+  /** Each replica from every other. */
+  cutOff(): void {
+    for (const relay of this.relays) relay.isCut = true;
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.running.map(({ service }) => service.stop()));
+    for (const relay of this.relays) relay.close();
+  }
+}
