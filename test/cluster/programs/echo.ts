@@ -1,5 +1,6 @@
 // A service over HTTP/1.1 and gRPC that tells the load program of each request it runs. A request is `ID DELAY`, and
 // its answer `ID POD CALLER`. After SIGTERM it serves on for SHUTDOWN_DELAY milliseconds, and then closes gracefully.
+// It works on WORKERS requests at a time, and queues the rest. `GET /arrivals` tells how full it has been.
 
 import { createServer } from 'node:http';
 import { connect, type Socket } from 'node:net';
@@ -8,18 +9,34 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 
+export interface Arrival {
+  at: number;
+  /** The requests that were running or queued, with this one. */
+  inFlight: number;
+}
+
+const workers = Number(process.env.WORKERS);
+const arrivals: Arrival[] = [];
+const queue: (() => void)[] = [];
+let inFlight = 0;
 let load: Socket;
 
 async function run(request: string, caller: string | undefined): Promise<string> {
   const [id, delay] = request.split(' ');
   load.write(`${id}\n`);
+  arrivals.push({ at: Date.now(), inFlight: ++inFlight });
+  if (inFlight > workers) await new Promise<void>((resolve) => queue.push(resolve));
   await sleep(Number(delay));
+  inFlight--;
+  queue.shift()?.();
   return `${id} ${hostname()} ${caller}`;
 }
 
 const http = createServer({ keepAliveTimeout: 60_000 }, (request, response) =>
   text(request)
-    .then((body) => run(body, request.socket.remoteAddress))
+    .then((body) =>
+      request.url === '/arrivals' ? JSON.stringify(arrivals) : run(body, request.socket.remoteAddress),
+    )
     .then(
       (answer) => response.end(answer),
       () => response.destroy(),

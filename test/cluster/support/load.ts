@@ -18,13 +18,13 @@ export const deployLoad = (namespace: Namespace) =>
 /** At NAME and NAME-headless, with HTTP/1.1 on port 3000 and gRPC on 50051. It is ready once the load program is. */
 export const deployEcho = (
   namespace: Namespace,
-  { name = 'echo', replicas = 2, shutdownDelay = SHUTDOWN_DELAY } = {},
+  { name = 'echo', replicas = 2, shutdownDelay = SHUTDOWN_DELAY, workers = Infinity } = {},
 ) =>
   deploy(namespace, name, {
     program: 'echo',
     replicas,
     ports: { http: 3000, grpc: 50051 },
-    env: { SHUTDOWN_DELAY: String(shutdownDelay) },
+    env: { SHUTDOWN_DELAY: String(shutdownDelay), WORKERS: String(workers) },
   });
 
 export const failuresAmong = (outcomes: Outcome[]) => outcomes.filter(({ error }) => error);
