@@ -117,9 +117,10 @@ export class AdaptiveLimit {
 
   /** Most clients leave before their answer, and not merely from long polls among quick answers. */
   private isPastMeasuring({ sums, answerLatency, holdTime }: Window): boolean {
-    const late = 2 * (this.learned?.baseline ?? 0);
-    const isHeld = holdTime > late || !this.onset;
-    return sums.abandoned > sums.samples && isHeld && (sums.samples === 0 || answerLatency > late);
+    const baseline = this.learned?.baseline ?? 0;
+    const isHeld = holdTime > baseline || !this.onset;
+    const hasQuickAnswers = answerLatency < Math.min(2 * baseline, holdTime / 2);
+    return sums.abandoned > sums.samples && isHeld && !hasQuickAnswers;
   }
 
   private backOff(window: Window): void {
