@@ -199,7 +199,7 @@ export class SharedMemory {
   }
 
   /**
-   * The executor's queue knows no tenants. So an upstream with fairness and no `maxConcurrency` takes
+   * The executor's queue knows no tenants. So an upstream with fairness and no limit of its own takes
    * `maxThreads` for one, and its requests wait in its own queue.
    */
   private withFairness(config: UpstreamConfig, { semaphore }: Limit): UpstreamConfig {
@@ -207,7 +207,7 @@ export class SharedMemory {
     semaphore.shareAmong(tenants);
     if (!tenants) return config;
     const { maxThreads, adaptive } = unbound(this.config.executor);
-    const hasNoMax = config.maxConcurrency === Infinity;
+    const hasNoMax = config.maxConcurrency === Infinity && config.fleetMaxConcurrency === Infinity;
     tenants.followsSlots = hasNoMax && !(config.adaptive ?? adaptive);
     return tenants.followsSlots ? { ...config, maxConcurrency: maxThreads } : config;
   }

@@ -15,7 +15,7 @@ export interface Fairness {
 }
 
 export class Limiter {
-  /** While it is set, a request must `enter`, and bring its ticket to every later call. */
+  /** While it is set, a request counts to its tenant if it calls `enter` and brings the ticket to every later call. */
   fairness: Fairness | undefined = undefined;
   private readonly semaphore: Semaphore;
   private readonly poller: number;

@@ -168,6 +168,16 @@ test('long polls, which hold no slot, are not held to maxThreads', async () => {
   await expectExecutor(gateway, { busy: 0, streams: 0 });
 });
 
+test.each(['maxConcurrency', 'fleetMaxConcurrency'])('long polls are still held to %s', async (key) => {
+  const { gateway, upstream } = await startHeld(app({ [key]: 2 }), { routes: { all: { longPoll: true } } });
+  const clients = await sendAs(gateway, 'poller', 6);
+  await upstream.waitForArrivals(2);
+  await expectQueued(gateway, 4);
+  upstream.open();
+  await expectAllServed(clients);
+  expect(upstream.peak).toBe(2);
+});
+
 test('what a tenant had in a poller that crashed does not count against it', async () => {
   const source =
     "export default () => ({ before: ({ path }) => path === '/die' ? process.exit(1) : undefined });";
