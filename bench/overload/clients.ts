@@ -13,6 +13,8 @@ export class Clients {
   rate: number;
   /** Each replica's part of the traffic, on any scale. */
   weights: number[];
+  /** Gives the bytes of each request. */
+  request: () => Buffer | string = () => REQUEST;
   sent = 0;
   /** For each second, the latencies of the 200s that arrived in time. Latency counts from when a request was due. */
   readonly answers: number[][] = [];
@@ -64,7 +66,7 @@ export class Clients {
     const idle: Socket[] = this.idle.get(port)!;
     const socket: Socket = idle.pop() ?? this.open(port, idle);
     this.waiting.set(socket, dueAt);
-    socket.write(REQUEST);
+    socket.write(this.request());
     this.sent++;
     this.lateness.push(performance.now() - dueAt);
   }
