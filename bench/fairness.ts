@@ -10,7 +10,7 @@ import { startService } from './service.ts';
 const WORKERS = 40;
 const SERVICE_MS = 100;
 const CAPACITY = (1000 * WORKERS) / SERVICE_MS;
-const PATIENCE = 1250;
+const CLIENT_TIMEOUT = 1250;
 const FLOOD_RATE = 950;
 const QUIET_RATE = 50;
 
@@ -41,7 +41,7 @@ const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
 
 function tenant(url: string, rate: number, key: () => string): Clients {
   const port = Number(new URL(url).port);
-  const clients = new Clients(rate, [1], PATIENCE, () => port);
+  const clients = new Clients(rate, [1], CLIENT_TIMEOUT, () => port);
   clients.request = () => `GET / HTTP/1.1\r\nHost: bench\r\nX-Tenant: ${key()}\r\n\r\n`;
   return clients;
 }

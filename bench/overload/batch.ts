@@ -72,7 +72,9 @@ async function prepare({ sample, seconds }: Entry, proxy: string, nodeFlags: str
   await replicas.start();
   // Uneven traffic: the first replica gets twice as much as the second, three times as much as the third, and so on.
   const weights: number[] = Array.from({ length: sample.replicas }, (_, replica) => 1 / (replica + 1));
-  const clients = new Clients(sample.rate, weights, sample.patience, (replica) => replicas.portOf(replica));
+  const clients = new Clients(sample.rate, weights, sample.clientTimeout, (replica) =>
+    replicas.portOf(replica),
+  );
   return { service, replicas, clients, seconds };
 }
 

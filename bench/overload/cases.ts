@@ -30,7 +30,7 @@ export interface Case {
   /** The most requests a second. */
   rate: number;
   /** Clients give up after so many milliseconds. */
-  patience: number;
+  clientTimeout: number;
   seconds: number;
   /** `--seconds` shortens it no further. */
   shortest: number;
@@ -47,7 +47,7 @@ export interface Base {
 
 const WORKERS = 40;
 const OVERLOAD = 2.5;
-const PATIENCE_IN_SERVICE_TIMES = 12.5;
+const CLIENT_TIMEOUT_IN_SERVICE_TIMES = 12.5;
 /** More workers than a case ever keeps busy. */
 const AMPLE = 1000;
 const SETTLE_SECONDS = 5;
@@ -62,7 +62,7 @@ function overloaded({ serviceMs, spread }: Base, replicas: number, atLeast: numb
     serviceMs,
     spread: SPREADS[spread]!,
     rate: OVERLOAD * capacity,
-    patience: PATIENCE_IN_SERVICE_TIMES * serviceMs,
+    clientTimeout: CLIENT_TIMEOUT_IN_SERVICE_TIMES * serviceMs,
     seconds: 300,
     shortest: 20,
     figures: (trial) => [
@@ -142,7 +142,7 @@ function healthy(serviceMs: number, rate: number): Case {
     serviceMs,
     spread: SPREADS.constant!,
     rate,
-    patience: 15_000,
+    clientTimeout: 15_000,
     seconds: 30,
     shortest: 10,
     figures: (trial) => [

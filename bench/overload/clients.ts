@@ -21,7 +21,7 @@ export class Clients {
   /** How long after it was due each request left. */
   readonly lateness: number[] = [];
   private readonly portOf: (replica: number) => number;
-  private readonly patience: number;
+  private readonly timeout: number;
   private readonly random: Random = seededRandom(2);
   /** By port. */
   private readonly idle = new Map<number, Socket[]>();
@@ -29,10 +29,10 @@ export class Clients {
   private readonly waiting = new Map<Socket, number>();
   private startedAt = 0;
 
-  constructor(rate: number, weights: number[], patience: number, portOf: (replica: number) => number) {
+  constructor(rate: number, weights: number[], timeout: number, portOf: (replica: number) => number) {
     this.rate = rate;
     this.weights = weights;
-    this.patience = patience;
+    this.timeout = timeout;
     this.portOf = portOf;
   }
 
@@ -81,7 +81,7 @@ export class Clients {
   /** With an ordinary close, as a real client does. */
   private giveUp(now: number): void {
     for (const [socket, dueAt] of this.waiting) {
-      if (now - dueAt < this.patience) break;
+      if (now - dueAt < this.timeout) break;
       this.waiting.delete(socket);
       socket.destroy();
     }
@@ -116,7 +116,7 @@ export class Clients {
 
   private countAnswer(dueAt: number): void {
     const now: number = performance.now();
-    if (now - dueAt > this.patience) return;
+    if (now - dueAt > this.timeout) return;
     const second: number = Math.floor((now - this.startedAt) / 1000);
     while (this.answers.length <= second) this.answers.push([]);
     this.answers[second]!.push(now - dueAt);

@@ -13,7 +13,7 @@ import type { Case } from './cases.ts';
 import { Relay } from './relay.ts';
 
 /** A replica's admin port, and the addresses at which it finds its fleet. */
-interface Seat {
+interface Membership {
   adminPort: number;
   peers: string[];
 }
@@ -21,7 +21,7 @@ interface Seat {
 const ALL_CORES: number[] = [...cpus().keys()];
 const TOKEN_FILE: string = writeScratch('token', randomUUID());
 
-export const PROXIES: Record<string, (sample: Case, seat: Seat) => Peer> = {
+export const PROXIES: Record<string, (sample: Case, membership: Membership) => Peer> = {
   weir:
     ({ upstream = { adaptive: true } }, { adminPort, peers }) =>
     (placement) =>
@@ -45,8 +45,8 @@ export class Replicas {
   private readonly sample: Case;
   private readonly upstream: URL;
   private readonly nodeFlags: string[];
-  private readonly running: { service: Service; port: number; seat: Seat }[] = [];
-  private readonly freeSeats: Seat[] = [];
+  private readonly running: { service: Service; port: number; membership: Membership }[] = [];
+  private readonly unused: Membership[] = [];
   private relays: Relay[] = [];
 
   constructor(proxy: string, sample: Case, upstream: URL, nodeFlags: string[]) {
@@ -65,7 +65,7 @@ export class Replicas {
     const relayed: number[] = await Promise.all(this.relays.map((relay) => relay.listen()));
     for (const adminPort of ports) {
       const addresses = ports.map((port, i) => `${HOST}:${port === adminPort ? port : (relayed[i] ?? port)}`);
-      this.freeSeats.push({ adminPort, peers: peers === 'none' ? [] : addresses });
+      this.unused.push({ adminPort, peers: peers === 'none' ? [] : addresses });
     }
     for (let replica = 0; replica < replicas; replica++) await this.launch(replica);
   }
@@ -76,27 +76,27 @@ export class Replicas {
 
   /** As a Deployment does: the new process takes over the traffic, and the old one ends once it has none left. */
   async replace(replica: number): Promise<void> {
-    const { service, seat } = this.running[replica]!;
+    const { service, membership } = this.running[replica]!;
     await this.launch(replica);
-    await sleep(this.sample.patience);
+    await sleep(this.sample.clientTimeout);
     await service.stop();
-    this.freeSeats.push(seat);
+    this.unused.push(membership);
   }
 
   async kill(replica: number): Promise<void> {
-    const { service, seat } = this.running[replica]!;
+    const { service, membership } = this.running[replica]!;
     process.kill(service.pid, 'SIGKILL');
     await service.stop();
-    this.freeSeats.push(seat);
+    this.unused.push(membership);
   }
 
   async launch(replica: number): Promise<void> {
     const { proxy, sample, upstream, nodeFlags } = this;
-    const seat: Seat = this.freeSeats.shift()!;
+    const membership: Membership = this.unused.shift()!;
     const service: Service = await startService(proxy, ALL_CORES, (port) =>
-      PROXIES[proxy]!(sample, seat)({ port, upstream, nodeFlags }),
+      PROXIES[proxy]!(sample, membership)({ port, upstream, nodeFlags }),
     );
-    this.running[replica] = { service, seat, port: Number(new URL(service.url).port) };
+    this.running[replica] = { service, membership, port: Number(new URL(service.url).port) };
   }
 
   /** Each replica from every other. */

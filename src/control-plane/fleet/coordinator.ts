@@ -2,7 +2,7 @@
 // replica is elected, and the replica alone while it has nobody else. It keeps nothing that does not expire. Pure.
 
 import type { Roll } from './election.ts';
-import { FleetLimit, type Occasion } from './fleet-limit.ts';
+import { FleetLimit, type ReportContext } from './fleet-limit.ts';
 import { type Grant, LEASE, type Report } from './reports.ts';
 
 /** How often a replica reports on an upstream. A replica that is alone sends no message, and can afford more. */
@@ -40,12 +40,12 @@ export class Coordinator {
       throw new Error(`there are over ${MAX_HOLDERS} shares`);
     this.members.set(from, { sequence, heardAt: time });
 
-    const occasion = { time, wallTime, roll, intervals: this.intervals };
+    const context = { time, wallTime, roll, intervals: this.intervals };
     return entries.map((entry) => {
       const limit = this.limits.get(entry.upstream) ?? new FleetLimit(time);
       this.limits.set(entry.upstream, limit);
       if (!limit.has(from)) this.holders++;
-      return limit.receive(from, entry, occasion);
+      return limit.receive(from, entry, context);
     });
   }
 
@@ -68,7 +68,7 @@ export class Coordinator {
     this.holders = 0;
   }
 
-  private get intervals(): Occasion['intervals'] {
+  private get intervals(): ReportContext['intervals'] {
     const least = this.size > 1 ? INTERVALS.together : INTERVALS.alone;
     const contended = Math.max(least.contended, (1000 * this.size) / REPORTS_PER_SECOND);
     const calm = Math.max(least.calm, contended, (1000 * this.holders) / CALM_ENTRIES_PER_SECOND);

@@ -12,7 +12,7 @@ import { Claim, divide } from './shares.ts';
 import { ShedWatch } from './shed-watch.ts';
 
 /** The circumstances of one report. */
-export interface Occasion {
+export interface ReportContext {
   time: number;
   wallTime: number;
   roll: Roll;
@@ -54,21 +54,21 @@ export class FleetLimit {
     return this.holders.has(replica);
   }
 
-  receive(replica: string, entry: Entry, occasion: Occasion): Grant {
-    const { time, roll } = occasion;
+  receive(replica: string, entry: Entry, context: ReportContext): Grant {
+    const { time, roll } = context;
     const isNew = !this.holders.has(replica);
     const holder = this.record(replica, entry, time);
-    if (entry.min !== undefined) this.learn(entry, entry.min, isNew, occasion);
+    if (entry.min !== undefined) this.learn(entry, entry.min, isNew, context);
     const { adaptive, queues } = this;
     const fixed = this.fixed?.usable(roll) ?? Infinity;
     const limit = Math.min(fixed, adaptive?.limit ?? Infinity, UNLIMITED);
     if (isNew) this.divided.at = -Infinity;
-    const share = limit < UNLIMITED ? this.shareOf(replica, holder, limit, occasion) : UNLIMITED;
+    const share = limit < UNLIMITED ? this.shareOf(replica, holder, limit, context) : UNLIMITED;
     const raise = Math.max(0, Math.min(share, entry.ceiling) - holder.held);
     holder.held += raise;
     this.sums.held += raise;
 
-    const interval = this.intervalFor(holder.claim, share, limit, occasion);
+    const interval = this.intervalFor(holder.claim, share, limit, context);
     holder.expiresAt = time + interval + LEASE;
     const isFull = adaptive?.isAtCapacity === true || limit === fixed;
     const isAtCapacity = isFull && !queues.isDraining;
@@ -85,7 +85,7 @@ export class FleetLimit {
       this.holders.delete(replica);
       this.fixed?.forget(replica);
     }
-    if (this.holders.size < size) this.followTerms(time);
+    if (this.holders.size < size) this.followSettings(time);
   }
 
   private record(replica: string, entry: Entry, time: number): Holder {
@@ -99,7 +99,7 @@ export class FleetLimit {
     holder.claim.ceiling = entry.ceiling;
     this.count(holder, 1);
     this.holders.set(replica, holder);
-    if (isChanged) this.followTerms(time);
+    if (isChanged) this.followSettings(time);
     return holder;
   }
 
@@ -112,7 +112,7 @@ export class FleetLimit {
   }
 
   /** While a change of the configuration spreads, the lowest fixed limit holds. */
-  private followTerms(time: number): void {
+  private followSettings(time: number): void {
     const entries = Array.from(this.holders.values(), ({ entry }) => entry);
     const max = Math.min(...entries.map(({ fleetMax }) => fleetMax ?? Infinity));
     this.fixed = max < Infinity ? (this.fixed ?? new FixedLimit(max, time)) : undefined;
@@ -121,8 +121,8 @@ export class FleetLimit {
     this.adaptive = isAdaptive ? (this.adaptive ?? new AdaptiveLimit()) : undefined;
   }
 
-  private learn(entry: Entry, min: number, isNew: boolean, occasion: Occasion): void {
-    const { time, wallTime, roll, intervals } = occasion;
+  private learn(entry: Entry, min: number, isNew: boolean, context: ReportContext): void {
+    const { time, wallTime, roll, intervals } = context;
     const { measurement = NOTHING, learned, share = 0 } = entry;
     const { sums } = this;
     const adaptive = this.adaptive!;
@@ -144,7 +144,7 @@ export class FleetLimit {
     replica: string,
     { claim, entry, held }: Holder,
     limit: number,
-    { time, roll }: Occasion,
+    { time, roll }: ReportContext,
   ): number {
     if (limit !== this.divided.limit || time >= this.divided.at + DIVISION_INTERVAL) {
       divide(
@@ -159,7 +159,7 @@ export class FleetLimit {
     return Math.min(claim.target, Math.max(entry.share ?? 0, free), most);
   }
 
-  private intervalFor(claim: Claim, share: number, limit: number, { intervals }: Occasion): number {
+  private intervalFor(claim: Claim, share: number, limit: number, { intervals }: ReportContext): number {
     if (limit === UNLIMITED) return intervals.calm;
     const isTight = limit === this.adaptive?.limit || 2 * this.sums.demand > limit || claim.demand > share;
     if (isTight || (share === 0 && claim.target > 0)) return intervals.contended;

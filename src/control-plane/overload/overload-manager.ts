@@ -8,7 +8,7 @@ import type { Semaphore } from '../../core/limits/semaphore.ts';
 import { Member } from '../fleet/member.ts';
 import type { Peers } from '../fleet/peers.ts';
 import { QueueWatch } from './queue-watch.ts';
-import { type Gate, type Totals, UpstreamControl } from './upstream-control.ts';
+import { type Totals, UpstreamControl, type UpstreamLimiter } from './upstream-control.ts';
 
 /** A limit with the counters that go with it, a row for each poller. */
 export interface Limit {
@@ -17,8 +17,8 @@ export interface Limit {
 }
 
 const TICK = 10;
-/** Idle upstreams are only glanced at, and only this often. */
-const GLANCE_INTERVAL = 50;
+/** Idle upstreams are only checked for traffic, and only this often. */
+const IDLE_INTERVAL = 50;
 
 export class OverloadManager {
   private readonly slots: Semaphore;
@@ -31,7 +31,7 @@ export class OverloadManager {
   private executorQueue: ExecutorQueue | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
   private tickedAt = now();
-  private glancedAt = 0;
+  private idleCheckedAt = 0;
 
   constructor(slots: Semaphore, executor: ExecutorConfig, peers: Peers) {
     this.slots = slots;
@@ -116,7 +116,7 @@ export class OverloadManager {
     const isBusy = this.active.size > 0 || !this.slots.isIdle;
     const hasWork = this.active.size + this.idle.size > 0 || this.executorQueue !== undefined;
     clearTimeout(this.timer);
-    const delay = !hasWork ? 10 * GLANCE_INTERVAL : isBusy ? TICK : GLANCE_INTERVAL;
+    const delay = !hasWork ? 10 * IDLE_INTERVAL : isBusy ? TICK : IDLE_INTERVAL;
     this.timer = setTimeout(() => this.tick(), delay).unref();
   }
 
@@ -125,8 +125,8 @@ export class OverloadManager {
     const elapsed = time - this.tickedAt;
     this.tickedAt = time;
     this.executorQueue?.tick(elapsed);
-    if (time >= this.glancedAt + GLANCE_INTERVAL - TICK / 2) {
-      this.glancedAt = time;
+    if (time >= this.idleCheckedAt + IDLE_INTERVAL - TICK / 2) {
+      this.idleCheckedAt = time;
       for (const upstream of this.idle) if (upstream.hasTraffic) this.activate(upstream);
     }
     for (const control of this.active) {
@@ -141,7 +141,7 @@ export class OverloadManager {
   }
 }
 
-class Upstream implements Gate {
+class Upstream implements UpstreamLimiter {
   readonly name: string;
   readonly semaphore: Semaphore;
   config: UpstreamConfig;
@@ -162,7 +162,7 @@ class Upstream implements Gate {
     return !this.semaphore.isIdle || this.semaphore.ended !== this.endedBefore;
   }
 
-  read(): ReturnType<Gate['read']> {
+  read(): ReturnType<UpstreamLimiter['read']> {
     const { busy, queued, served, lost } = this.semaphore;
     this.endedBefore = served + lost;
     return { busy, running: total(this.rows, UpstreamRow.running), queued, served, lost };

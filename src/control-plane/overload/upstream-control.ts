@@ -1,5 +1,5 @@
 // One upstream's limit in this replica: it measures the traffic for the coordinator, and enforces the share that
-// comes back. Pure but for the gate, which is the upstream's semaphore with its counters.
+// comes back. Pure but for the limiter, which is the upstream's semaphore with its counters.
 
 import type { Reporter } from '../fleet/member.ts';
 import { type Entry, type Grant, UNLIMITED } from '../fleet/reports.ts';
@@ -11,7 +11,7 @@ export type Totals = Pick<
   'samples' | 'latencySum' | 'latencySquares' | 'abandoned' | 'overloads'
 >;
 
-export interface Gate {
+export interface UpstreamLimiter {
   /** Permits in use, those of them whose requests are at the upstream, and waiters. Then two running counts. */
   read(): { busy: number; running: number; queued: number; served: number; lost: number };
   totals(): Totals;
@@ -20,7 +20,7 @@ export interface Gate {
 }
 
 /** What the configuration asks for. Infinity is no limit. */
-export interface Terms {
+export interface LimitSettings {
   /** The floor of the adaptive limit, if there is to be one. */
   min: number | undefined;
   fleetMax: number;
@@ -39,13 +39,13 @@ const SURGE = { ratio: 1.5, permits: 4 };
 
 export class UpstreamControl implements Reporter {
   readonly name: string;
-  private readonly gate: Gate;
-  private terms: Terms = { min: undefined, fleetMax: Infinity, ceiling: Infinity };
+  private readonly limiter: UpstreamLimiter;
+  private settings: LimitSettings = { min: undefined, fleetMax: Infinity, ceiling: Infinity };
   private grant: Grant | undefined = undefined;
   /** Undefined until it has had one. */
   private share: number | undefined = undefined;
   private watch = new QueueWatch();
-  private reading: ReturnType<Gate['read']>;
+  private reading: ReturnType<UpstreamLimiter['read']>;
   private totals: Totals;
   private measurement = emptyMeasurement();
   private measuredFor = 0;
@@ -56,30 +56,30 @@ export class UpstreamControl implements Reporter {
   private reported = { at: -Infinity, busy: 0, served: 0, demand: 0 };
   private term = -1;
 
-  constructor(name: string, gate: Gate) {
+  constructor(name: string, limiter: UpstreamLimiter) {
     this.name = name;
-    this.gate = gate;
-    this.reading = gate.read();
-    this.totals = gate.totals();
+    this.limiter = limiter;
+    this.reading = limiter.read();
+    this.totals = limiter.totals();
   }
 
   /** Over all replicas, as last heard. Infinity if there is none. */
   get fleetLimit(): number {
     const limit = this.grant?.limit ?? UNLIMITED;
-    return Math.min(this.terms.fleetMax, limit < UNLIMITED ? limit : Infinity);
+    return Math.min(this.settings.fleetMax, limit < UNLIMITED ? limit : Infinity);
   }
 
   /** A share of a fixed limit must be there before the request that needs it, so that is never idle. */
   get isIdle(): boolean {
-    return this.idleFor >= IDLE_AFTER && this.terms.fleetMax === Infinity;
+    return this.idleFor >= IDLE_AFTER && this.settings.fleetMax === Infinity;
   }
 
   /** `firstShare` is what it may use of a fixed limit that is new to it, until the coordinator has answered. */
-  configure(terms: Terms, firstShare: number): void {
-    if (terms.fleetMax < Infinity && this.terms.fleetMax === Infinity)
+  configure(settings: LimitSettings, firstShare: number): void {
+    if (settings.fleetMax < Infinity && this.settings.fleetMax === Infinity)
       this.share = firstShare > 0 ? Math.min(firstShare, this.share ?? Infinity) : undefined;
-    if (terms.min === undefined) this.gate.setDiscipline(false, 0);
-    this.terms = terms;
+    if (settings.min === undefined) this.limiter.setDiscipline(false, 0);
+    this.settings = settings;
     this.term = -1;
     this.enforce();
   }
@@ -90,13 +90,13 @@ export class UpstreamControl implements Reporter {
     this.watch = new QueueWatch();
     this.idleFor = 0;
     this.term = -1;
-    this.gate.setDiscipline(false, 0);
+    this.limiter.setDiscipline(false, 0);
     this.enforce();
   }
 
   tick(elapsed: number): void {
     const { measurement, reading: before, watch, grant } = this;
-    const reading = this.gate.read();
+    const reading = this.limiter.read();
     const { busy, running, queued } = reading;
     const served = reading.served - before.served;
     const lost = reading.lost - before.lost;
@@ -118,12 +118,12 @@ export class UpstreamControl implements Reporter {
     this.demand = Math.max(asked / 2, blend(this.demand, asked, fading) + (lost * hold) / DEMAND_MEMORY);
     if (this.demand < MIN_DEMAND) this.demand = 0;
 
-    const isAtCapacity = grant?.isAtCapacity === true || this.limit === this.terms.ceiling;
+    const isAtCapacity = grant?.isAtCapacity === true || this.limit === this.settings.ceiling;
     watch.observe({ elapsed, busy, queued, served, lost }, isAtCapacity);
-    if (this.terms.min === undefined) return;
-    if (grant?.isShedding) this.gate.setDiscipline(true, maxWaitFor(hold));
+    if (this.settings.min === undefined) return;
+    if (grant?.isShedding) this.limiter.setDiscipline(true, maxWaitFor(hold));
     else
-      this.gate.setDiscipline(
+      this.limiter.setDiscipline(
         watch.isStanding || (watch.isGrowing && grant?.learned?.limit !== undefined),
         watch.maxWait,
       );
@@ -136,16 +136,16 @@ export class UpstreamControl implements Reporter {
       reading.busy > SURGE.ratio * reported.busy + SURGE.permits ||
       (this.demand > this.limit && reported.demand <= this.limit);
     const hasFirstAnswers =
-      this.terms.min !== undefined && !this.grant?.learned && reading.served > reported.served;
+      this.settings.min !== undefined && !this.grant?.learned && reading.served > reported.served;
     return term !== this.term || isSurging || hasFirstAnswers
       ? Math.min(waited, UNLIMITED)
       : waited - (this.grant?.interval ?? 0);
   }
 
   report(time: number, term: number): Entry {
-    const { terms, measurement, measuredFor, totals: before } = this;
-    const totals = this.gate.totals();
-    const { busy, served } = this.gate.read();
+    const { settings, measurement, measuredFor, totals: before } = this;
+    const totals = this.limiter.totals();
+    const { busy, served } = this.limiter.read();
     measurement.samples = totals.samples - before.samples;
     measurement.latencySum = totals.latencySum - before.latencySum;
     measurement.latencySquares = totals.latencySquares - before.latencySquares;
@@ -158,13 +158,13 @@ export class UpstreamControl implements Reporter {
 
     const hasTraffic =
       measurement.inFlightTime + measurement.waitingTime + measurement.lost + outcomesOf(measurement) > 0;
-    const isMeasured = terms.min !== undefined && hasTraffic && !(this.isSpoiled && this.grant?.learned);
+    const isMeasured = settings.min !== undefined && hasTraffic && !(this.isSpoiled && this.grant?.learned);
     this.isSpoiled = false;
     return {
       upstream: this.name,
-      min: terms.min === undefined ? undefined : Math.min(terms.min, UNLIMITED),
-      fleetMax: terms.fleetMax < UNLIMITED ? terms.fleetMax : undefined,
-      ceiling: Math.min(terms.ceiling, UNLIMITED),
+      min: settings.min === undefined ? undefined : Math.min(settings.min, UNLIMITED),
+      fleetMax: settings.fleetMax < UNLIMITED ? settings.fleetMax : undefined,
+      ceiling: Math.min(settings.ceiling, UNLIMITED),
       share: this.share === undefined ? undefined : Math.min(this.limit, UNLIMITED),
       busy,
       demand: Math.min(hundredths(this.demand), UNLIMITED),
@@ -186,12 +186,12 @@ export class UpstreamControl implements Reporter {
   }
 
   private get limit(): number {
-    const { ceiling, fleetMax } = this.terms;
+    const { ceiling, fleetMax } = this.settings;
     return Math.min(ceiling, fleetMax, this.share ?? (this.fleetLimit < Infinity ? 0 : Infinity));
   }
 
   private enforce(): void {
-    this.gate.setLimit(this.limit);
+    this.limiter.setLimit(this.limit);
   }
 }
 

@@ -18,7 +18,7 @@ import { Totals } from './totals.ts';
 const TIMEOUT = 1000;
 /** Replicas are asked this many at a time, which bounds the answers in memory. Slow ones hold up the next only briefly. */
 const WAVE = 10;
-const WAVE_PATIENCE = 100;
+const WAVE_TIMEOUT = 100;
 /** A gathering is used for just under a console's interval, and longer if it is large: the main thread has other work. */
 const LEAST_REUSE = 900;
 const REUSE_PER_UPSTREAM = 0.05;
@@ -159,7 +159,7 @@ async function inWaves(addresses: readonly string[], ask: (address: string) => P
   for (let first = 0; first < addresses.length; first += WAVE) {
     const wave = Promise.all(addresses.slice(first, first + WAVE).map(ask));
     waves.push(wave);
-    await Promise.race([wave, sleep(WAVE_PATIENCE, undefined, { ref: false })]);
+    await Promise.race([wave, sleep(WAVE_TIMEOUT, undefined, { ref: false })]);
   }
   await Promise.all(waves);
 }

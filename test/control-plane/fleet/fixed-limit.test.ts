@@ -7,7 +7,13 @@ const LIMIT = 50;
 
 /** It is asked for twice its limit. */
 async function saturated(setup: Setup = {}) {
-  const fleet = new Fleet({ replicas: 5, min: undefined, fleetMax: LIMIT, patience: Infinity, ...setup });
+  const fleet = new Fleet({
+    replicas: 5,
+    min: undefined,
+    fleetMax: LIMIT,
+    clientTimeout: Infinity,
+    ...setup,
+  });
   const { peak } = await fleet.run(2, { workers: 1000, service: 200, load: (2 * LIMIT) / 1000 });
   expect(peak).toBeLessThanOrEqual(setup.fleetMax ?? LIMIT);
   return fleet;
@@ -22,7 +28,7 @@ async function expectUsedWithin(fleet, seconds, limit = LIMIT) {
 }
 
 test('one replica can use it all, and the share follows when the traffic moves', async () => {
-  const fleet = new Fleet({ replicas: 12, min: undefined, fleetMax: LIMIT, patience: 3 });
+  const fleet = new Fleet({ replicas: 12, min: undefined, fleetMax: LIMIT, clientTimeout: 3 });
   await fleet.run(2, { workers: 1000, service: 200, load: 0 });
   for (const busy of [0, 7, 3]) {
     fleet.weights = fleet.weights.map((_, index) => Number(index === busy));
@@ -65,7 +71,7 @@ test('it holds through a rolling restart', async () => {
 });
 
 test.each([1, 2, 3])('it holds while messages are lost and late (seed %i)', async (seed) => {
-  const fleet = await saturated({ seed, spread: 'lognormal', patience: 20 });
+  const fleet = await saturated({ seed, spread: 'lognormal', clientTimeout: 20 });
   Object.assign(fleet.network, { lost: 0.05, late: 0.05 });
   for (let turn = 0; turn < 15; turn++) {
     fleet.weights.push(fleet.weights.shift());
@@ -106,7 +112,7 @@ test.each([0, 1, 2])(
     const fleet = await saturated({ replicas: 3 });
     fleet.network.sides.set(fleet.replicas[index].address, 1);
     expect((await fleet.run(10)).peak).toBeLessThanOrEqual(1.1 * LIMIT);
-    expect(fleet.replicas[index].gates[0].limit).toBe(7);
+    expect(fleet.replicas[index].limiters[0].limit).toBe(7);
     expect((await fleet.run(2)).concurrency).toBeGreaterThan(LIMIT);
     fleet.network.sides.clear();
     await fleet.run(3);

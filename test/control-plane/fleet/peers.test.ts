@@ -15,7 +15,7 @@ import { tempFile } from '../../support/temp-dir.ts';
 import { startDns } from '../discovery/dns-server.ts';
 
 const NUMBER = z.object({ n: z.int() });
-const PATIENCE = 5000;
+const TIMEOUT = 5000;
 const soon = (probe) => expect.poll(probe, { timeout: 10_000 });
 const at = ({ host, port }) => `${host}:${port}`;
 
@@ -33,7 +33,7 @@ async function startReplica(peers: string[], admin = {}, settings = {}) {
   });
   const addresses = { admin: await startAdminServer(control) };
   await control.openConnectors();
-  const double = (address: string, n: unknown, timeout = PATIENCE) =>
+  const double = (address: string, n: unknown, timeout = TIMEOUT) =>
     control.peers.ask(address, 'double', { n }, NUMBER, timeout);
   return { control, peers: control.peers, addresses, address: at(addresses.admin), seen, double };
 }
@@ -53,7 +53,7 @@ describe('on loopback without a token', async () => {
   test('a message is answered, and counted', async () => {
     expect(a.peers.addresses).toEqual([a.address, b.address].sort());
     expect(await a.double(b.address, 21)).toEqual({ n: 42 });
-    expect(await a.peers.get(b.address, '/v1/status', PATIENCE)).toMatchObject({ state: 'running' });
+    expect(await a.peers.get(b.address, '/v1/status', TIMEOUT)).toMatchObject({ state: 'running' });
     expect(await readMetric(a, 'weir_fleet_peers')).toBe(2);
     await soon(() => readMetric(a, 'weir_fleet_peers_reachable')).toBe(2);
     expect(await readMetric(b, 'weir_fleet_bytes_total', { direction: 'received' })).toBeGreaterThan(0);
@@ -64,10 +64,10 @@ describe('on loopback without a token', async () => {
     await expect(a.double(b.address, 'one')).rejects.toMatchObject({ status: 400 });
     expect((await adminOf(b).call('POST', '/v1/peer/double', '{"n":')).status).toBe(400);
     const large = { n: 1, padding: ' '.repeat(1024 ** 2) };
-    await expect(a.peers.ask(b.address, 'double', large, NUMBER, PATIENCE)).rejects.toThrow();
+    await expect(a.peers.ask(b.address, 'double', large, NUMBER, TIMEOUT)).rejects.toThrow();
     expect(await a.double(b.address, 1)).toEqual({ n: 2 });
     await expect(a.double(b.address, -1)).rejects.toMatchObject({ status: 409 });
-    await expect(a.peers.ask(b.address, 'other', {}, NUMBER, PATIENCE)).rejects.toMatchObject({
+    await expect(a.peers.ask(b.address, 'other', {}, NUMBER, TIMEOUT)).rejects.toMatchObject({
       status: 404,
     });
     expect(b.seen).toEqual([1]);
@@ -83,7 +83,7 @@ test('messages pass both ways while the token is rotated, but the old one opens 
   for (const { tokenFile } of admins) {
     replaceFile(tokenFile, 'new');
     expect(await bothWays()).toEqual([{ n: 2 }, { n: 4 }]);
-    expect(await a.peers.get(b.address, '/v1/status', PATIENCE)).toMatchObject({ state: 'running' });
+    expect(await a.peers.get(b.address, '/v1/status', TIMEOUT)).toMatchObject({ state: 'running' });
     expect((await adminOf(a, { authorization: 'Bearer old' }).call('GET', '/v1/status')).status).toBe(401);
   }
 });

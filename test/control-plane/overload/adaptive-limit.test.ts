@@ -82,7 +82,7 @@ describe('under overload', () => {
   ])(
     'it finds the queue of clients that wait for each answer: %i replica(s), %i workers, %i clients',
     async (replicas, workers, clients) => {
-      const fleet = new Fleet({ replicas, min: 2, patience: Infinity });
+      const fleet = new Fleet({ replicas, min: 2, clientTimeout: Infinity });
       await fleet.run(0.1, { workers, service: 20, load: 0 });
       for (let count = 0; count < clients; count++) fleet.send(true);
       await fleet.run(10);
@@ -110,7 +110,7 @@ describe.each([1, 6])('a healthy service behind %i replica(s) pays nothing', (re
   ];
 
   test.each(CASES)('at a cold start and at a jump: $service ms, $name', async ({ spread, service }) => {
-    const fleet = new Fleet({ replicas, spread, patience: Infinity });
+    const fleet = new Fleet({ replicas, spread, clientTimeout: Infinity });
     for (const load of [0.4, 0.04, 0.6]) {
       const { refused, p99, ownP99 } = await fleet.run(Math.max(2, service / 125), {
         workers: 200,
@@ -132,13 +132,17 @@ describe.each([1, 6])('a healthy service behind %i replica(s) pays nothing', (re
   });
 
   test('when most of its requests are long polls that their clients end', async () => {
-    const fleet = new Fleet({ replicas, spread: (random) => (random() < 0.6 ? 1000 : 0.1), patience: 10 });
+    const fleet = new Fleet({
+      replicas,
+      spread: (random) => (random() < 0.6 ? 1000 : 0.1),
+      clientTimeout: 10,
+    });
     const { refused, waitedShare } = await fleet.run(10, { workers: 100_000, service: 100, load: 0.0002 });
     expect([refused, waitedShare]).toEqual([0, 0]);
   });
 
   test('a burst queues and succeeds', async () => {
-    const fleet = new Fleet({ replicas, patience: Infinity });
+    const fleet = new Fleet({ replicas, clientTimeout: Infinity });
     await fleet.run(1, { workers: 20, service: 40, load: 0.2 });
     for (const burst of [300, 600]) {
       for (let count = 0; count < burst; count++) fleet.send();

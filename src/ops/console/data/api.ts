@@ -1,8 +1,8 @@
 // Calls to the admin API. The token lives in this module alone, and ends with the page.
 
-const READ_PATIENCE = 4000;
+const READ_TIMEOUT = 4000;
 /** A change may wait for the Kubernetes API and then for a poller. */
-const WRITE_PATIENCE = 20_000;
+const WRITE_TIMEOUT = 20_000;
 
 interface Problem {
   detail?: string;
@@ -40,7 +40,7 @@ export async function call<Body>(
   path: string,
   { headers, body }: { headers?: Record<string, string>; body?: string } = {},
 ): Promise<Answer<Body>> {
-  const signal = AbortSignal.timeout(method === 'GET' ? READ_PATIENCE : WRITE_PATIENCE);
+  const signal = AbortSignal.timeout(method === 'GET' ? READ_TIMEOUT : WRITE_TIMEOUT);
   try {
     const response = await fetch(`v1/${path}`, {
       method,

@@ -118,10 +118,10 @@ function holdsBack({ gauges, waiting }: Stage, queue: Stage): boolean {
 
 function refusals(
   { now, figures, recent }: Snapshot,
-  gatesOf: (figures: Figures) => { rejected: Rejected }[],
+  limitsOf: (figures: Figures) => { rejected: Rejected }[],
 ): Stage['refused'] {
   const totalOf = (of: Figures): number =>
-    sum(gatesOf(of).flatMap(({ rejected }) => Object.values(rejected)));
+    sum(limitsOf(of).flatMap(({ rejected }) => Object.values(rejected)));
   const earlier = recent[0]!;
   const total = totalOf(figures);
   const growth = total - totalOf(earlier.figures);

@@ -1,13 +1,13 @@
 // A seeded model of replicas in front of one service, on a virtual clock. Arrivals are open-loop and Poisson.
 
 import { exponential, type Random, SPREADS, seededRandom } from '../../../../bench/overload/spreads.ts';
-import type { Terms } from '../../../../src/control-plane/overload/upstream-control.ts';
+import type { LimitSettings } from '../../../../src/control-plane/overload/upstream-control.ts';
 import { Network } from './network.ts';
 import { Replica } from './replica.ts';
 import { type Kind, Service } from './service.ts';
 import { Timeline } from './timeline.ts';
 
-export interface Setup extends Partial<Terms> {
+export interface Setup extends Partial<LimitSettings> {
   replicas?: number;
   /** Whether they are told of each other. */
   peers?: boolean;
@@ -15,7 +15,7 @@ export interface Setup extends Partial<Terms> {
   /** The shape of the service time, by name or as a function with a mean of 1. */
   spread?: string | ((random: Random) => number);
   /** Clients give up after this many mean service times. */
-  patience?: number;
+  clientTimeout?: number;
   /** Each wall clock is off by up to this much, either way. */
   skew?: number;
   seed?: number;
@@ -38,7 +38,7 @@ export class Fleet {
   weights: number[];
   private readonly setup: Setup;
   private readonly random: Random;
-  private terms: Terms;
+  private settings: LimitSettings;
   private load: Load;
   private outcomes = [];
   private started = 0;
@@ -50,7 +50,7 @@ export class Fleet {
     this.setup = setup;
     this.random = seededRandom(seed);
     this.timeline.time = 60_000 * this.random();
-    this.terms = { min: 'min' in setup ? setup.min : 10, fleetMax, ceiling };
+    this.settings = { min: 'min' in setup ? setup.min : 10, fleetMax, ceiling };
     this.network = new Network(this.timeline, seededRandom(seed + 1000));
     this.service = new Service(this.timeline, kind);
     this.weights = Array.from({ length: replicas }, (_, index) => 1 / (index + 1));
@@ -70,7 +70,7 @@ export class Fleet {
     const address = `replica-${this.started++}`;
     const replica = new Replica(this.timeline, network, address, (setup.skew ?? 0) * (2 * this.random() - 1));
     if (setup.peers ?? setup.replicas > 1) network.addresses = [...network.addresses, address].sort();
-    replica.addUpstream('app', this.service, this.terms);
+    replica.addUpstream('app', this.service, this.settings);
     this.replicas[index] = replica;
   }
 
@@ -96,16 +96,16 @@ export class Fleet {
     }
   }
 
-  tune(terms: Partial<Terms>) {
-    this.terms = { ...this.terms, ...terms };
+  tune(settings: Partial<LimitSettings>) {
+    this.settings = { ...this.settings, ...settings };
     for (const { controls } of this.replicas)
-      for (const control of controls) control.configure(this.terms, 0);
+      for (const control of controls) control.configure(this.settings, 0);
   }
 
   /** Sends one request now. With `isLoop`, another follows shortly after each has ended. */
   send(isLoop = false) {
     const { timeline, random, weights, load } = this;
-    const { spread = 'constant', patience = 12.5 } = this.setup;
+    const { spread = 'constant', clientTimeout = 12.5 } = this.setup;
     let index = 0;
     for (let pick = random() * weights.reduce((sum, weight) => sum + weight); pick >= weights[index]; index++)
       pick -= weights[index];
@@ -114,13 +114,13 @@ export class Fleet {
       arrivedAt: timeline.time,
       sentAt: undefined,
       cost: load.service * (typeof spread === 'string' ? SPREADS[spread] : spread)(random),
-      deadline: timeline.time + patience * load.service,
+      deadline: timeline.time + clientTimeout * load.service,
       end: (outcome) => {
         this.outcomes.push({ outcome, at: timeline.time, request, index });
         if (isLoop) timeline.after(1, () => this.send(true));
       },
     };
-    replica.run(() => replica.gates[0].arrive(request));
+    replica.run(() => replica.limiters[0].arrive(request));
   }
 
   /** Runs for a time, under this load or the last one, and sums up the requests that ended meanwhile. */
@@ -148,7 +148,7 @@ export class Fleet {
   }
 
   private get inFlight() {
-    return this.replicas.reduce((sum, { isAlive, gates }) => sum + (isAlive ? gates[0].busy : 0), 0);
+    return this.replicas.reduce((sum, { isAlive, limiters }) => sum + (isAlive ? limiters[0].busy : 0), 0);
   }
 
   private summary(start: number, end: number, capacity: number) {

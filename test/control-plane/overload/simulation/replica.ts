@@ -1,7 +1,10 @@
 // A replica: the real control plane's Member and UpstreamControl, around a model of a poller's queue.
 
 import { Member } from '../../../../src/control-plane/fleet/member.ts';
-import { type Terms, UpstreamControl } from '../../../../src/control-plane/overload/upstream-control.ts';
+import {
+  type LimitSettings,
+  UpstreamControl,
+} from '../../../../src/control-plane/overload/upstream-control.ts';
 import type { Network } from './network.ts';
 import type { Service } from './service.ts';
 import type { Timeline } from './timeline.ts';
@@ -17,7 +20,7 @@ export interface Request {
 const TICK = 10;
 const QUEUE_SIZE = 1024;
 
-export class Gate {
+export class Limiter {
   limit = 0;
   busy = 0;
   private queue: Request[] = [];
@@ -107,7 +110,7 @@ export class Gate {
 export class Replica {
   readonly address: string;
   readonly member: Member;
-  readonly gates: Gate[] = [];
+  readonly limiters: Limiter[] = [];
   readonly controls = new Set<UpstreamControl>();
   isAlive = true;
   private pausedUntil = 0;
@@ -125,7 +128,7 @@ export class Replica {
     });
     let tickedAt = timeline.time;
     const tick = () => {
-      for (const gate of this.gates) gate.admit();
+      for (const limiter of this.limiters) limiter.admit();
       for (const control of this.controls) control.tick(timeline.time - tickedAt);
       tickedAt = timeline.time;
       this.member.tick(this.controls);
@@ -134,11 +137,11 @@ export class Replica {
     timeline.after((Number.parseInt(peers.id.slice(0, 3), 36) % 1000) / 100, tick);
   }
 
-  addUpstream(name: string, service: Service, terms: Terms) {
-    const gate = new Gate(this.timeline, service, (work) => this.run(work));
-    const control = new UpstreamControl(name, gate);
-    control.configure(terms, 0);
-    this.gates.push(gate);
+  addUpstream(name: string, service: Service, settings: LimitSettings) {
+    const limiter = new Limiter(this.timeline, service, (work) => this.run(work));
+    const control = new UpstreamControl(name, limiter);
+    control.configure(settings, 0);
+    this.limiters.push(limiter);
     this.controls.add(control);
   }
 

@@ -138,8 +138,8 @@ if (new RegExp(filter).test('traffic')) {
           ceiling: 200,
         });
       const send = () => {
-        for (const gate of replica.gates)
-          gate.arrive({ arrivedAt: timeline.time, cost: 20, deadline: Infinity, end() {} });
+        for (const limiter of replica.limiters)
+          limiter.arrive({ arrivedAt: timeline.time, cost: 20, deadline: Infinity, end() {} });
         timeline.after(1000, send);
       };
       timeline.after(10 * fleet.replicas.indexOf(replica), send);
