@@ -10,7 +10,7 @@ const SMALL = { connectors: { http: { maxConnections: 100 } }, shutdown: { timeo
 export const addressOf = ({ addresses }) => new URL(addresses.admin.url).host;
 
 /** One replica for each of `settings`. Their ports are known only once they run, so a reload names the peers. */
-export async function startFleet(settings: Settings[], common: Settings = {}) {
+export async function startFleet(settings: Settings[], common: Settings = {}, headers = {}) {
   const replicas = await Promise.all(settings.map((own) => startFromFile(SMALL, common, own)));
   async function list(others: string[] = [], later: Settings = {}) {
     const peers = [...replicas.map(addressOf), ...others];
@@ -18,7 +18,7 @@ export async function startFleet(settings: Settings[], common: Settings = {}) {
     await Promise.all(replicas.map((replica) => replica.reload()));
   }
   await list();
-  const read = (what: string) => adminOf(replicas[0]).get(`/v1/${what}?scope=fleet`);
+  const read = (what: string) => adminOf(replicas[0], headers).get(`/v1/${what}?scope=fleet`);
   return {
     replicas,
     list,
