@@ -1,7 +1,17 @@
 // The cases: a service, its traffic, what happens during the run, and what is measured.
 import type { ConfigInput } from '../../src/core/config/schema.ts';
 import type { Clients } from './clients.ts';
-import { type Figure, goodput, peak, ratio, share, slowdown, unanswered, worstGoodput } from './figures.ts';
+import {
+  type Figure,
+  goodput,
+  nearly,
+  peak,
+  ratio,
+  share,
+  slowdown,
+  unanswered,
+  worstGoodput,
+} from './figures.ts';
 import type { Replicas } from './replicas.ts';
 import type { MockService } from './service.ts';
 import { type Random, SPREADS } from './spreads.ts';
@@ -22,6 +32,7 @@ export interface Case {
   hasSurge?: true;
   /** Weir's settings for the upstream, in place of `adaptive: true`. */
   upstream?: Partial<NonNullable<ConfigInput['upstreams']>[string]>;
+  valves?: ConfigInput['valves'];
   /** The case is about settings that the other proxies lack. */
   isWeirOnly?: true;
   workers: number;
@@ -66,11 +77,12 @@ function overloaded({ serviceMs, spread }: Base, replicas: number, atLeast: numb
     seconds: 300,
     shortest: 20,
     figures: (trial) => [
-      share('first 10 s', goodput(trial, 0, 10) / capacity, atLeast),
+      share('whole run', goodput(trial, 0, trial.seconds) / capacity),
+      share('worst 10 s', worstGoodput(trial, 0, trial.seconds) / capacity, atLeast),
+      ratio('p99', slowdown(trial, 0, trial.seconds), atMost),
+      share('first 10 s', goodput(trial, 0, 10) / capacity),
       ratio('p99 in the first 10 s', slowdown(trial, 0, 10)),
-      share('after that', goodput(trial, 10, trial.seconds) / capacity),
-      share('worst 10 s after that', worstGoodput(trial, 10, trial.seconds) / capacity, atLeast),
-      ratio('p99 after that', slowdown(trial, 10, trial.seconds), atMost),
+      ratio('p99 after that', slowdown(trial, 10, trial.seconds)),
     ],
   };
 }
@@ -214,6 +226,26 @@ function movingTraffic(): Case {
   };
 }
 
+/** One client asks for too much: unevenly at first, then at one replica, then at another. */
+function fleetRateLimit(): Case {
+  const allowed = 100;
+  return {
+    ...healthy(20, OVERLOAD * allowed),
+    upstream: {},
+    valves: { quota: { rateLimit: { requests: allowed, per: '1s', scope: 'fleet' } } },
+    isWeirOnly: true,
+    seconds: 60,
+    shortest: 60,
+    async script({ clients }): Promise<void> {
+      await clients.until(20);
+      clients.weights = [0, 0, 1];
+      await clients.until(40);
+      clients.weights = [0, 1, 0];
+    },
+    figures: (trial) => [nearly('of the stated rate', goodput(trial, 0, 60) / allowed, 0.1)],
+  };
+}
+
 /** The longest come first, so that the cases of a batch are about as long as each other. */
 export const CASES: Record<string, (base: Base) => Case> = {
   'fleet-3': (base) => overloaded(base, 3, 0.95, 3),
@@ -224,6 +256,7 @@ export const CASES: Record<string, (base: Base) => Case> = {
   restart: rollingRestart,
   'cut-off': cutOff,
   fixed: movingTraffic,
+  'rate-limit': fleetRateLimit,
   jump,
   cold: () => healthy(100, 300),
   'cold-slow': () => healthy(2000, 50),

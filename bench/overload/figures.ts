@@ -15,6 +15,12 @@ export function share(title: string, value: number, atLeast?: number): Figure {
   return { title, text: percent(value), target: target || undefined };
 }
 
+/** A share that should be 100%, within `tolerance` either way. */
+export function nearly(title: string, value: number, tolerance: number): Figure {
+  const target = { text: `100 ± ${Math.round(100 * tolerance)}%`, isMet: Math.abs(value - 1) <= tolerance };
+  return { title, text: percent(value), target };
+}
+
 export function ratio(title: string, value: number, atMost?: number): Figure {
   const target = atMost && { text: `≤ ${atMost}×`, isMet: value <= atMost };
   return {

@@ -23,10 +23,11 @@ const TOKEN_FILE: string = writeScratch('token', randomUUID());
 
 export const PROXIES: Record<string, (sample: Case, membership: Membership) => Peer> = {
   weir:
-    ({ upstream = { adaptive: true } }, { adminPort, peers }) =>
+    ({ upstream = { adaptive: true }, valves }, { adminPort, peers }) =>
     (placement) =>
       weir({
         upstreams: { app: { targets: [placement.upstream.origin], ...upstream } },
+        valves,
         admin: { port: adminPort, tokenFile: TOKEN_FILE },
         fleet: { peers },
       })(placement),
