@@ -24,8 +24,8 @@ const HINTS: [names: RegExp, hint: string][] = [
   [/serverheader$|^server$/, 'a headers valve can set Server'],
   [
     /redirectport/,
-    'leave it in Tomcat, which redirects where web.xml demands HTTPS, and give Tomcat a RemoteIpValve with ' +
-      'protocolHeader="X-Forwarded-Proto", or it redirects HTTPS requests too',
+    'leave it in Tomcat, which redirects where web.xml demands HTTPS; unless Weir reaches it over AJP, give Tomcat a ' +
+      'RemoteIpValve with protocolHeader="X-Forwarded-Proto", or it redirects HTTPS requests too',
   ],
   [/^springcloud/, 'any server settings that are kept there are missing'],
   [/webapplicationtype/, 'the result assumes a servlet application on Tomcat'],

@@ -15,7 +15,7 @@ export interface Translation {
   needTls: string[];
   /** The upstream still needs its AJP secret. */
   needsSecret: boolean;
-  /** Where a valve could send plain requests, if Tomcat may have done so. */
+  /** Where a route could send plain requests, if Tomcat may have done so. */
   httpsPort?: number;
 }
 
