@@ -4,7 +4,7 @@ import { isIPv6 } from '../endpoint.ts';
 import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
 import { isMap } from './key-paths.ts';
 import { checkRelease, upstreamsOf } from './release.ts';
-import { CLAIM_KEYS, checkClaims, checkRouting, ROUTING_KEYS } from './route-checks.ts';
+import { CLAIM_KEYS, checkClaims, checkLoop, checkRouting, ROUTING_KEYS } from './route-checks.ts';
 import type { Config, RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { kindsOf } from './valve-kinds.ts';
@@ -31,6 +31,7 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
   for (const [name, route] of routes) yield* checkUpstreamNames(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkConnectorNames(draft, name, route, isSound);
+  for (const [name, route] of routes) if (isSound('routes', name)) yield* checkLoop(name, route);
   yield* checkClaims(routes.filter(([name]) => CLAIM_KEYS.every((key) => isSound('routes', name, key))));
 }
 

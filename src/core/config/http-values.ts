@@ -2,7 +2,6 @@
 
 import { z } from 'zod';
 import { quote } from './config-error.ts';
-import { isMap } from './key-paths.ts';
 import type { Text } from './values.ts';
 
 /** RFC 9110, section 5.6.2. */
@@ -28,6 +27,8 @@ export const method: Text = z
 
 /** What is wrong with a route's plain path, if anything is. */
 export function pathMistake(text: string, type: 'prefix' | 'exact'): string | undefined {
+  if (text.startsWith('^') || (type === 'prefix' && text.includes('.*')))
+    return 'this looks like a regular expression, which needs pathType: regex';
   if (type === 'prefix' && /^\/[^?#]*\*/.test(text))
     return 'a path is a prefix and needs no *: /api also matches everything below /api';
   return PATH_MISTAKES.find(([pattern]) => pattern.test(text))?.[1];
@@ -56,16 +57,9 @@ export const headerValue: Text = z
   .trim()
   .regex(/^[\t -~]*$/, 'a header value is one line of printable ASCII');
 
-/** Text, or a map in its place. A mistake is told in the terms of the form that was given. */
+/** Text, or a map in its place. */
 export function textOr<Map extends z.ZodType>(text: Text, map: Map): z.ZodUnion<readonly [Text, Map]> {
-  return z.union([text, map], {
-    error: ({ input }) => {
-      if (input === null || Array.isArray(input)) return `expected text or a map; got ${quote(input)}`;
-      const [issue] =
-        (isMap(input) ? map.safeParse(input) : text.safeParse(String(input))).error?.issues ?? [];
-      return issue && [...issue.path, issue.message].join(': ');
-    },
-  });
+  return z.union([text, map], { error: ({ input }) => `expected text or a map; got ${quote(input)}` });
 }
 
 const HEADER_SOURCES = [

@@ -36,7 +36,7 @@ function inspectConfig(input: unknown): { config?: Config; problems: Problem[] }
   const { error } = configSchema
     .refine((read) => (draft = read), { when: () => isMap(tidied) })
     .safeParse(tidied, { error: explain });
-  for (const issue of error?.issues ?? []) problems.push(toProblem(issue));
+  for (const problem of error?.issues.flatMap(toProblems) ?? []) problems.push(problem);
   if (draft && problems.length <= MAX_PROBLEMS) {
     // Each is worked out only when it is asked for, and a suggestion may compare thousands of names.
     for (const problem of crossCheck(draft, [...problems])) if (problems.push(problem) > MAX_PROBLEMS) break;
@@ -49,7 +49,7 @@ export function inspectResource(path: Path, input: unknown): { value?: unknown; 
   const schema = schemaAt(path)!;
   const problems: Problem[] = [];
   const { data: value, error } = z.safeParse(schema, tidy(schema, input, problems, path), { error: explain });
-  for (const { path: within, message } of error?.issues.map(toProblem) ?? [])
+  for (const { path: within, message } of error?.issues.flatMap(toProblems) ?? [])
     problems.push({ path: [...path, ...within], message });
   if (problems.length === 0) problems.push(...checkEach(withLeaves({}, [[path, value]]), () => true));
   return problems.length === 0 ? { value, problems } : { problems };
@@ -72,9 +72,19 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
   return undefined;
 }
 
-function toProblem(issue: z.core.$ZodIssue): Problem {
+/** Where a value may have several forms, its mistakes are told in the terms of the form that was given. */
+function toProblems(issue: z.core.$ZodIssue): Problem[] {
+  const given = issue.code === 'invalid_union' ? issue.errors.find(isOfRightType) : undefined;
+  if (given)
+    return given
+      .flatMap(toProblems)
+      .map(({ path, message }) => ({ path: [...issue.path, ...path], message }));
   const cause = issue.code === 'invalid_key' ? issue.issues[0] : undefined;
-  return { path: issue.path, message: (cause ?? issue).message };
+  return [{ path: issue.path, message: (cause ?? issue).message }];
+}
+
+function isOfRightType(issues: z.core.$ZodIssue[]): boolean {
+  return !issues.some(({ code, path }) => code === 'invalid_type' && path.length === 0);
 }
 
 /** The map that `schema` describes, alone or as one of its forms. */

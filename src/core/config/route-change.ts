@@ -56,8 +56,15 @@ export const redirect = z.strictObject({
     .prefault(false)
     .describe("Append the request's path and query, after `stripPrefix`, to `to`."),
   scheme: z.enum(['http', 'https']).optional().describe("The new scheme; the request's, if left out."),
-  host: hostPattern
+  host: z
+    .string()
+    .trim()
     .refine((host) => !host.startsWith('*'), 'a redirect goes to one host, not to a pattern')
+    .refine(
+      (host) => !/^[a-z]+:\/\/|^[^:]*:\d+$/i.test(host),
+      'this is the name alone; use scheme and port for the rest',
+    )
+    .pipe(hostPattern)
     .optional()
     .describe("The new host name; the request's, if left out."),
   port: count({ min: 1, max: 65_535 })

@@ -112,6 +112,27 @@ function* checkNewPath(route: RouteConfig): Mistakes {
   }
 }
 
+/** For a file only. A cluster's route is valid by its own specification, even if it loops. */
+export function* checkLoop(name: string, route: RouteConfig): Generator<Problem> {
+  const { redirect, host, path, pathType, ignoreCase, stripPrefix } = route;
+  if (
+    !redirect ||
+    stripPrefix ||
+    (redirect.to ?? redirect.scheme ?? redirect.port ?? redirect.fullPath) !== undefined
+  )
+    return;
+  // A client may come back with a cookie that a valve has set or, after 301 to 303, with GET.
+  if (route.headers || (route.methods && redirect.status < 307)) return;
+  const keepsHost = redirect.host === undefined || (host?.length === 1 && host[0] === redirect.host);
+  const keepsPath =
+    redirect.path === undefined || (pathType === 'prefix' && !ignoreCase && redirect.path === path);
+  if (keepsHost && keepsPath && (redirect.host ?? redirect.path) !== undefined)
+    yield {
+      path: ['routes', name, 'redirect'],
+      message: 'this leads to the URL that was asked for, so clients would loop',
+    };
+}
+
 /** Refuses a route that asks for just what another does, so that only their names would tell which wins. */
 export function* checkClaims(routes: [string, RouteConfig][]): Generator<Problem> {
   const owners = new Map<string, string>();

@@ -21,7 +21,9 @@ function patternMistake(source: string, ignoreCase: boolean = false): string | u
     return undefined;
   } catch (error) {
     const hint = /\(\?<?[=!]|\\[1-9]/.test(source) ? '; RE2 has no look-around and no back-references' : '';
-    return `not a usable regular expression: ${(error as Error).message.replace('error parsing regexp: ', '')}${hint}`;
+    // The engine quotes the source with the flags that it has put before it.
+    const cause = (error as Error).message.replace(/^error parsing regexp: |(?<=`)(\(\?[is]\))+/g, '');
+    return `not a usable regular expression: ${cause}${hint}`;
   }
 }
 
@@ -31,7 +33,7 @@ const valueTest = z
       .string()
       .superRefine((source, context) => {
         const mistake = patternMistake(source);
-        if (mistake) context.addIssue({ code: 'custom', message: mistake });
+        if (mistake) context.addIssue(mistake);
       })
       .optional()
       .describe('A regular expression that the whole value matches.'),

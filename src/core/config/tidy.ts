@@ -22,9 +22,16 @@ export function tidy(wrapped: Schema, value: unknown, problems: Problem[], path:
   }
   if (schema instanceof z.ZodUnion) {
     const fitting = schema.options.find((option) => z.safeParse(option, tidy(option, value, [])).success);
-    return fitting ? tidy(fitting, value, problems, path) : value;
+    const form = fitting ?? formMeant(schema, value);
+    return form ? tidy(form, value, problems, path) : value;
   }
   return tidyScalar(schema, value);
+}
+
+/** Of text and a map in its place, the one that a faulty value looks like. */
+function formMeant({ options }: z.ZodUnion, value: unknown): Schema | undefined {
+  const map = options.find((option) => unwrap(option) instanceof z.ZodObject);
+  return map && (isMap(value) ? map : options.find((option) => option !== map));
 }
 
 /** The schema that first sees the input, beneath defaults and transforms. */

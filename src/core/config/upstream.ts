@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { target } from './addresses.ts';
 import { ajp, ajpKeysFit } from './ajp.ts';
 import { grpcCheckNeedsHttp2, healthCheck } from './health-check.ts';
-import { headerName } from './http-values.ts';
+import { headerName, textOr } from './http-values.ts';
 import { count, duration } from './quantities.ts';
 import { upstreamTls } from './tls.ts';
 import { oneOrMore } from './values.ts';
@@ -29,11 +29,7 @@ const weightedTarget = z.strictObject({
     .describe('The `jvmRoute` of its Tomcat, for `affinity.jvmRoute`.'),
 });
 
-const anyTarget = z.union([target, weightedTarget], {
-  error: ({ input }) =>
-    (typeof input === 'object' ? weightedTarget.safeParse(input) : target.safeParse(String(input))).error
-      ?.issues[0]?.message,
-});
+const anyTarget = textOr(target, weightedTarget);
 
 const ejection = z.strictObject({
   failures: limit

@@ -73,7 +73,9 @@ describe('a redirect', () => {
 const set = (value: unknown) => ({ valves: { v: { headers: { request: { set: { A: value } } } } } });
 
 test.each([
-  [regex('/a('), 'path', 'missing closing )'],
+  [{ ...regex('/a('), ignoreCase: true }, 'path', 'missing closing ): `/a(`'],
+  [{ path: '^/a$' }, 'path', 'needs pathType: regex'],
+  [{ path: '/a/(.*)' }, 'path', 'needs pathType: regex'],
   [regex('/(?!a).*'), 'path', 'no look-around'],
   [regex('/(a{40}){25}b{50}'), 'path', 'instructions'],
   [regex('\\.php$'), 'path', 'matches the whole path'],
@@ -82,6 +84,8 @@ test.each([
   [{ path: 'a', pathType: 'exact' }, 'path', 'starts with /'],
   [{ ...regex('/a'), stripPrefix: true }, 'stripPrefix', 'no prefix'],
   [{ headers: { A: { regex: '[' } } }, 'headers.A.regex', 'missing closing ]'],
+  [{ headers: { A: { present: 'maybe' } } }, 'headers.A.present', 'expected true or false'],
+  [{ query: { a: { present: true, regx: 'a' } } }, 'query.a.regx', 'did you mean "regex"'],
   [{ headers: { A: {} } }, 'headers.A', 'exactly one of regex, present'],
   [{ headers: { A: ['1', '2'] } }, 'headers.A', 'expected text or a map'],
   [{ headers: { A: '1', a: '2' } }, 'headers.a', 'already given'],
@@ -99,7 +103,8 @@ test.each([
   [{ redirect: { status: 301 } }, 'redirect.to', 'required'],
   [{ redirect: { to: '/a', scheme: 'https' } }, 'redirect.scheme', 'whole URL'],
   [{ redirect: { host: '*.a.test' } }, 'redirect.host', 'one host'],
-  [set({ from: 'remote_addr' }), 'valves.v.headers.request.set.A', 'clientAddress'],
+  [{ redirect: { host: 'a.test:8443' } }, 'redirect.host', 'use scheme and port'],
+  [set({ from: 'remote_addr' }), 'valves.v.headers.request.set.A.from', 'clientAddress'],
   [set({ from: 'header' }), 'valves.v.headers.request.set.A', 'needs the name'],
 ])('%j is refused at %s, in a file and alone', (route, key, message) => {
   expect(() => configOf({ a: route })).toThrow(`routes.a.${key}: `);
@@ -108,6 +113,18 @@ test.each([
   expect(problems.map(({ path, message }) => [path.join('.'), message])).toEqual([
     [`routes.a.${key}`, expect.stringContaining(message)],
   ]);
+});
+
+test('a redirect to the very URL that was asked for is refused', () => {
+  const same = { host: 'a.test', path: '/a', redirect: { host: 'a.test', path: '/a' } };
+  expect(() => configOf({ same })).toThrow('routes.same.redirect: this leads to the URL that was asked for');
+  for (const way of [
+    { host: ['a.test', 'b.test'] },
+    { path: '/b' },
+    { ignoreCase: true },
+    { methods: 'POST' },
+  ])
+    expect(() => configOf({ other: { ...same, ...way } })).not.toThrow();
 });
 
 test('an unknown connector is refused, and so are twins, without showing their values', () => {
