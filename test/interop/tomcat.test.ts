@@ -4,6 +4,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { cleanUp } from '../support/cleanup.ts';
@@ -13,6 +14,7 @@ import { request, upload } from '../support/http-text.ts';
 import { begin, readAnswer } from '../support/peers.ts';
 import { tempDir } from '../support/temp-dir.ts';
 import { authority, handshake, server } from '../support/tls.ts';
+import { startUpstream } from '../support/upstream.ts';
 import { ask, connect, Wire } from '../support/wire.ts';
 
 const JARS =
@@ -141,6 +143,49 @@ test('every head that fits the packet is taken, and a larger one needs a larger 
   for (let size = 7850; size < 8000; size++) statuses.add(await statusOf('/', size));
   expect([...statuses]).toEqual([200, 431]);
   expect(await statusOf('/wide', 60_000)).toBe(200);
+});
+
+test('one route rewrites, splits, retries and mirrors across AJP and HTTP/2', async () => {
+  const copies: string[] = [];
+  const shadow = await startUpstream(async (request, response) => {
+    copies.push(`${request.headers.host}${request.url} ${await text(request)}`);
+    response.end();
+  });
+  const busy = await startUpstream((_, response) => response.writeHead(503).end());
+  const front = await startTestGateway({
+    upstreams: {
+      direct: { targets: [busy.url, one.url], ajp, balance: 'round-robin', ejection: { failures: -1 } },
+      relayed: { targets: gateway.url, protocol: 'http2' },
+      shadow: { targets: shadow.url },
+    },
+    routes: {
+      shop: {
+        path: '/v([0-9])/(.*)',
+        pathType: 'regex',
+        rewrite: { path: '/$2?v=$1', host: 'shop.internal' },
+        split: { direct: 1, relayed: 1 },
+        sides: {
+          direct: { headers: { response: { set: { Side: 'direct' } } } },
+          relayed: { headers: { response: { set: { Side: 'relayed' } } } },
+        },
+        retries: { statuses: [503] },
+        mirror: { upstream: 'shadow' },
+      },
+    },
+  });
+  const bodies = Array.from({ length: 40 }, (_, index) => `${index},`.repeat(5000));
+  const sides = new Set();
+  for (const body of bodies) {
+    const answer = await ask(front, upload('PUT /v2/echo?a=%26', body));
+    expect([answer.status, answer.body]).toEqual([200, body]);
+    sides.add(answer.header('side'));
+  }
+  expect(sides).toEqual(new Set(['direct', 'relayed']));
+  expect(factsIn(await ask(front, request('GET /v2/a%20b'))).url).toBe('http://shop.internal/a%20b?v=2');
+  await expect.poll(() => copies.length).toBe(bodies.length + 1);
+  expect(copies).toEqual(
+    expect.arrayContaining(bodies.map((body) => `shop.internal/echo?v=2&a=%26 ${body}`)),
+  );
 });
 
 test('health checks use a CPing, or a GET with the secret', async () => {
