@@ -10,12 +10,23 @@ import { connect, type Wire } from './wire.ts';
 interface RigSettings {
   connector?: Settings;
   upstream?: Settings;
+  /** Further ones. */
+  upstreams?: Settings;
   routes?: Settings;
 }
 
-export async function startRig({ connector = {}, upstream: app, routes = {} }: RigSettings = {}) {
+export async function startRig({
+  connector = {},
+  upstream: app,
+  upstreams = {},
+  routes = {},
+}: RigSettings = {}) {
   const upstream = await startRawUpstream();
-  const gateway = await startTestGateway(proxyTo(upstream, app), { connectors: { http: connector }, routes });
+  const gateway = await startTestGateway(proxyTo(upstream, app), {
+    connectors: { http: connector },
+    upstreams,
+    routes,
+  });
 
   /** Sends `bytes` and waits until the upstream has read a request's head, which is `seen`. */
   async function forwardHead(bytes = request(), from?: Wire) {

@@ -1,109 +1,80 @@
-// Where a routed request would go and what it would look like there, without secrets.
+// Where a routed request would go, and what would keep it from getting there.
 
-import { HIDDEN, SECRET_NAME } from '../../control-plane/model/changes.ts';
-import { mapValues } from '../../core/config/key-paths.ts';
+import { HIDDEN } from '../../control-plane/model/changes.ts';
+import { AJP_DEFAULTS } from '../../core/ajp.ts';
 import { sideOf } from '../../core/config/release.ts';
-import type { Config, RouteConfig, UpstreamConfig } from '../../core/config/schema.ts';
-import type { Scheme } from '../../core/routing/forwarded.ts';
-import { type HeaderEdits, headerEditor, type RequestFacts } from '../../core/routing/header-edits.ts';
+import type { Config, UpstreamConfig } from '../../core/config/schema.ts';
+import { isAjp } from '../../core/endpoint.ts';
+import { schemeOf } from '../../core/routing/forwarded.ts';
 import { locationOf } from '../../core/routing/redirect.ts';
-import { forwardedPrefixOf, forwardPrefix, needsEndpointsHost } from '../../core/routing/rewrite.ts';
-import { Fields } from '../../protocols/message/fields.ts';
+import { forwardRequest } from '../../protocols/ajp/writer.ts';
+import { type RequestHead, WEBSOCKET } from '../../protocols/message/message.ts';
 import type { Destination } from './explanation.ts';
-import type { AskedRequest } from './question.ts';
-
-type Edits = readonly [real: HeaderEdits, shown: HeaderEdits];
-
-/** A request that has been routed. */
-export interface Passage extends AskedRequest {
-  scheme: Scheme;
-  clientAddress: string;
-  sentTarget: string;
-  name: string;
-  route: RouteConfig;
-  /** Any text or list in it may be `HIDDEN`. */
-  shownRoute: RouteConfig;
-  /** Of the `headers` valves, in order. */
-  edits: Edits[];
-}
-
-const NEW_ID = '[a new id]';
-const COOKIE_VALUE = /=[^;]*/g;
+import { type Passage, realRequest, shownRequest } from './forwarded-request.ts';
 
 export function destinationsOf(passage: Passage, upstreams: Config['upstreams']): Destination[] {
   const { route, shownRoute, head, connector, scheme } = passage;
-  const proxied = (name: string, edits: Edits[] = []): Destination => {
-    const upstream = upstreams[name]!;
-    const targets = upstream.targets.map((target) => (typeof target === 'string' ? target : target.url));
-    return { upstream: { name, targets }, request: requestOf(passage, edits, upstream) };
-  };
   if (route.respond) return [{ status: route.respond.status }];
   if (route.redirect) {
     const isSecret = Object.values(shownRoute.redirect!).includes(HIDDEN);
     const location = isSecret ? HIDDEN : locationOf(route.redirect, head, connector, scheme);
     return [location === undefined ? { status: 400 } : { status: route.redirect.status, location }];
   }
-  if (route.module !== undefined) return [{ module: shownRoute.module, request: requestOf(passage, []) }];
-  if (!route.split) return [proxied(route.upstream!)];
+  if (route.module !== undefined)
+    return [{ module: shownRoute.module, request: plain(shownRequest(passage)) }];
+  if (!route.split) return [proxied(passage, route.upstream!, upstreams)];
 
   const total = Object.values(route.split).reduce((sum, weight) => sum + weight, 0);
-  if (total === 0) return [{ status: 500 }];
+  if (total === 0) return [{ status: 500, notes: ['Every side has the weight 0.'] }];
   return Object.entries(route.split).map(([name, weight]) => {
-    const { status, headers, upstream = name } = sideOf(route, name);
-    const edits: Edits[] = headers ? [[headers.request, sideOf(shownRoute, name).headers!.request]] : [];
+    const real = sideOf(route, name);
+    const steps = [...passage.steps, { real, shown: sideOf(shownRoute, name) }];
     return {
       side: { name, percent: (100 * weight) / total },
-      ...(status ? { status } : proxied(upstream, edits)),
+      ...(real.status
+        ? { status: real.status }
+        : proxied({ ...passage, steps }, real.upstream ?? name, upstreams)),
     };
   });
 }
 
-function requestOf(passage: Passage, sideEdits: Edits[], upstream?: UpstreamConfig): Destination['request'] {
-  const { head, route, shownRoute } = passage;
-  const { path, fullPath, host } = shownRoute.rewrite ?? {};
-  const target = path === HIDDEN || fullPath === HIDDEN ? HIDDEN : head.target;
-  // Secrets are hidden before the edits, which may copy one under another name.
-  const fields = Fields.from([...head.fields].map(([name, value]) => [name, shownValue(name, value)]));
-  if (host === HIDDEN) fields.set('Host', HIDDEN);
-  if (fields.get('x-request-id') === undefined) fields.append('X-Request-Id', NEW_ID);
-
-  const facts = factsOf(passage, target, fields);
-  const headers = {
-    set: (name: string, value: string): void => fields.set(name, value),
-    append: (name: string, value: string): void => fields.append(name, value),
-    delete: (name: string): void => fields.removeWhere((other) => other === name.toLowerCase()),
-  };
-  for (const edits of [...passage.edits, ...sideEdits]) headerEditor(shownEdits(edits))(headers, facts);
-  const prefix = upstream ? forwardedPrefixOf(route) : '';
-  if (prefix !== '') forwardPrefix(fields, shownRoute.path === HIDDEN ? HIDDEN : prefix);
-  if (upstream && needsEndpointsHost(head, upstream)) fields.set('Host', "[the target's host]");
-  return { method: head.method, target, headers: [...fields] };
+function proxied(passage: Passage, name: string, upstreams: Config['upstreams']): Destination {
+  const config = upstreams[name]!;
+  const targets = config.targets.map((target) => (typeof target === 'string' ? target : target.url));
+  const upstream = { name, targets };
+  const isAllAjp = targets.length > 0 && targets.every(isAjp);
+  const request = shownRequest(passage, config);
+  if (WEBSOCKET.test(request.upgrade ?? '')) {
+    if (isAllAjp || config.protocol === 'http2')
+      return { upstream, status: 501, notes: [`${name} cannot take a WebSocket, which needs HTTP/1.1.`] };
+    request.fields.append('Connection', 'Upgrade');
+    request.fields.append('Upgrade', request.upgrade!);
+  }
+  if (isAllAjp && !fitsPacket(passage, config))
+    return { upstream, status: 431, notes: [`The head does not fit in upstreams.${name}.ajp.packetSize.`] };
+  const notes = [targets.some(isAjp) && ajpNote(passage, config), sessionNote(config)];
+  return { upstream, request: plain(request), notes: notes.filter((note) => note !== false) };
 }
 
-function factsOf(passage: Passage, target: string, fields: Fields): RequestFacts {
-  const [path = '', ...query] = target.split('?');
-  return {
-    id: fields.get('x-request-id')!,
-    method: passage.head.method,
-    scheme: passage.scheme,
-    host: passage.head.authority,
-    path,
-    query: query.join('?'),
-    originalTarget: passage.sentTarget,
-    clientAddress: passage.clientAddress,
-    connector: passage.connector.name,
-    route: passage.name,
-    headers: { get: (name) => fields.get(name.toLowerCase()) },
-  };
+/** Without what only a real connection or the secret's file could tell, so a head near the limit may still be too large. */
+function fitsPacket(passage: Passage, upstream: UpstreamConfig): boolean {
+  const client = { address: passage.clientAddress, isSecure: false };
+  const { packetSize } = upstream.ajp ?? AJP_DEFAULTS;
+  return (
+    forwardRequest(realRequest(passage, upstream), client, upstream.ajp?.secret, packetSize) !== undefined
+  );
 }
 
-function shownValue(name: string, value: string): string {
-  if (name.toLowerCase() === 'cookie') return value.replace(COOKIE_VALUE, `=${HIDDEN}`);
-  return SECRET_NAME.test(name) ? HIDDEN : value;
+function ajpNote({ head, clientAddress }: Passage, { ajp }: UpstreamConfig): string {
+  const secret = (ajp?.secret ?? ajp?.secretFile) === undefined ? 'no secret' : 'the secret';
+  return `AJP carries the client's address ${clientAddress}, the scheme ${schemeOf(head)} and ${secret}.`;
 }
 
-function shownEdits([real, shown]: Edits): HeaderEdits {
-  const values = (given: HeaderEdits['set']): HeaderEdits['set'] =>
-    mapValues(given, (value) => (Object.values(value).includes(HIDDEN) ? HIDDEN : value));
-  return { remove: real.remove, set: values(shown.set), add: values(shown.add) };
+function sessionNote({ affinity }: UpstreamConfig): string | false {
+  const ways = (['jvmRoute', 'cookie', 'header'] as const).filter((way) => affinity?.[way]);
+  return ways.length > 0 && `A client keeps its endpoint by ${ways.join(', or else by ')}.`;
+}
+
+function plain({ method, target, fields }: RequestHead): Destination['request'] {
+  return { method, target, headers: [...fields] };
 }

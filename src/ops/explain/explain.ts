@@ -8,8 +8,9 @@ import { type Matcher, methodsOf } from '../../core/routing/matcher.ts';
 import { readPath } from '../../core/routing/path.ts';
 import { RequestView } from '../../core/routing/request-view.ts';
 import { Resolver, type Routing, routingOf, Unrouted } from '../../core/routing/resolver.ts';
-import { destinationsOf, type Passage } from './destinations.ts';
+import { destinationsOf } from './destinations.ts';
 import type { Explanation } from './explanation.ts';
+import type { Passage } from './forwarded-request.ts';
 import { type Question, readQuestion } from './question.ts';
 
 export interface Gateway {
@@ -26,6 +27,11 @@ const REFUSALS: Record<Unrouted['reason'], [status: number, detail: string]> = {
   ambiguous_path: [400, 'Servers read this path in different ways.'],
   malformed_request: [400, 'The request is malformed.'],
   misdirected_request: [421, "The Host header and the URL belong to two of the connector's isolated hosts."],
+};
+const TOO_LARGE = {
+  status: 413,
+  reason: 'body_too_large',
+  detail: 'The request body is larger than maxBodySize.',
 };
 
 /** A resource never changes, and compiling thousands of patterns for each question would hold up the main thread. */
@@ -80,16 +86,17 @@ export function explain(question: Question, gateway: Gateway): Explanation {
     name,
     route,
     shownRoute,
-    edits: chain.flatMap(({ name, config }) =>
-      config.headers ? [[config.headers.request, shownValves[name]!.headers!.request] as const] : [],
-    ),
+    steps: chain.map(({ name, config }) => ({ real: config, shown: shownValves[name]! })),
   };
+  const maxBodySize = route.maxBodySize ?? connector.config.maxBodySize;
+  const isTooLarge = maxBodySize !== -1 && head.bodyLength > maxBodySize;
   return {
     ...common,
     route: { name, matches: matchesOf(route, shownRoute) },
-    limits: { timeout: route.timeout, maxBodySize: route.maxBodySize ?? connector.config.maxBodySize },
-    destinations: destinationsOf(passage, config.upstreams),
-    mirrors: mirrorsOf(route),
+    limits: { timeout: route.timeout, maxBodySize },
+    refusal: isTooLarge ? TOO_LARGE : undefined,
+    destinations: isTooLarge ? [] : destinationsOf(passage, config.upstreams),
+    mirrors: isTooLarge ? [] : mirrorsOf(route),
     fallback: route.fallback,
     errorPages: route.errorPages?.flatMap(({ statuses }) => statuses) ?? [],
   };

@@ -8,7 +8,7 @@ const statuses = z.array(z.int());
 const forwarded = z.object({
   method: text,
   target: text,
-  headers: z.array(z.tuple([text, text])).describe('Without what valves other than `headers` would change.'),
+  headers: z.array(z.tuple([text, text])).describe('Without what your own valves would change.'),
 });
 
 const destination = z.object({
@@ -18,6 +18,7 @@ const destination = z.object({
   request: forwarded.optional().describe('What the upstream or the module gets.'),
   status: z.int().optional().describe('Of an answer that Weir gives itself.'),
   location: text.optional(),
+  notes: z.array(text).optional().describe('Sentences on AJP, sessions, or the cause of the status.'),
 });
 
 export const explanationSchema = z.object({

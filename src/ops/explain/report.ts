@@ -48,14 +48,17 @@ function destinationSection({
   request,
   status,
   location,
+  notes = [],
 }: Destination): [string, string[]] {
   const share = side ? `${Number(side.percent.toFixed(4))}% on the side ${side.name}: ` : '';
-  if (!request) return ['Answer', [`${share}${status}${location === undefined ? '' : ` to ${location}`}`]];
+  if (!request)
+    return ['Answer', [`${share}${status}${location === undefined ? '' : ` to ${location}`}`, ...notes]];
   const where = upstream ? `${upstream.name} (${upstream.targets.join(', ') || 'no targets'})` : module;
   return [
     upstream ? 'Upstream' : 'Module',
     [
       share + where,
+      ...notes,
       `> ${request.method} ${request.target}`,
       ...request.headers.map(([name, value]) => `> ${name}: ${value}`),
     ],

@@ -2,14 +2,25 @@
 
 import { expect, test } from 'vitest';
 import { adminOf, configText } from '../../support/admin.ts';
+import { startAjpServer } from '../../support/ajp.ts';
 import { run } from '../../support/cli.ts';
 import { request } from '../../support/http-text.ts';
 import { shareRig } from '../../support/proxy.ts';
 import { tempFile } from '../../support/temp-dir.ts';
+import { ask } from '../../support/wire.ts';
 
+const ajp = await startAjpServer();
+const large = { headers: { request: { set: { 'X-Api-Key': 'k'.repeat(4000) } } } };
 const { gateway, roundTrip } = await shareRig({
   connector: { trustedProxies: ['127.0.0.1'] },
+  upstreams: { tomcat: { targets: [ajp.url], ajp: { secret: 'hunter2' }, affinity: { jvmRoute: true } } },
   routes: {
+    tomcat: { path: '/tomcat', upstream: 'tomcat', maxBodySize: 10, valves: { large } },
+    login: {
+      path: '/login',
+      upstream: 'app',
+      valves: { login: { forwardAuth: { upstream: 'app', copyHeaders: ['X-User'] } } },
+    },
     api: {
       path: '/api/v1',
       headers: { 'X-Canary': 'yes' },
@@ -59,6 +70,32 @@ test('what it says the upstream would get is what the upstream gets', async () =
 test('a refusal has the status and reason that the client would get', async () => {
   const real = await (await fetch(`${gateway.url}/a/..;/b`)).json();
   expect(real).toMatchObject((await explain({ url: '/a/..;/b' })).body.refusal);
+});
+
+test.each([
+  [413, ['Content-Length: 11']],
+  [431, [`A: ${'a'.repeat(4200)}`]],
+  [501, ['Connection: Upgrade', 'Upgrade: websocket']],
+])('it foresees the %i of a route to Tomcat', async (status, headers) => {
+  const { body } = await explain({ url: '/tomcat', headers });
+  expect((body.refusal ?? body.destinations[0]).status).toBe(status);
+  expect((await ask(gateway, request('GET /tomcat', ...headers))).status).toBe(status);
+});
+
+test('it says what AJP carries besides the headers, and how sessions are kept', async () => {
+  const headers = ['X-Forwarded-For: 198.51.100.7', 'X-Forwarded-Proto: https'];
+  const { body } = await explain({ url: '/tomcat', headers, client: '127.0.0.1' });
+  expect(body.destinations[0].notes).toEqual([
+    "AJP carries the client's address 198.51.100.7, the scheme https and the secret.",
+    'A client keeps its endpoint by jvmRoute.',
+  ]);
+});
+
+test("a client's own identity header is not shown as passing", async () => {
+  const { body } = await explain({ url: '/login', headers: ['X_User: forged'] });
+  expect(body.destinations[0].request.headers.filter(([name]) => /user/i.test(name))).toEqual([
+    ['X-User', '[from the forwardAuth service]'],
+  ]);
 });
 
 test.each([
