@@ -25,7 +25,17 @@ const settled = () => {};
 const cutOff = (fleet: Fleet) =>
   fleet.replicas.forEach(({ address }, side) => void fleet.network.sides.set(address, side));
 
+/** One replica, judged from five seconds after the number of workers has changed. The traffic stays the same. */
+const resized = (factor: number) => async (seed: number) => {
+  const fleet = new Fleet({ seed });
+  await fleet.run(30, OVERLOAD);
+  await fleet.run(5, { workers: factor * OVERLOAD.workers, load: OVERLOAD.load / factor });
+  return fleet.run(30);
+};
+
 const SCENARIOS = {
+  'capacity doubles': resized(2),
+  'capacity halves': resized(0.5),
   ...Object.fromEntries(
     [3, 6, 12].flatMap((replicas) => [
       [`peers ${replicas}`, overloaded({ replicas }, 300)],
