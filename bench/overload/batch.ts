@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { percentile } from '../report.ts';
 import type { Case, Trial } from './cases.ts';
 import { Clients } from './clients.ts';
-import { Replicas } from './replicas.ts';
+import { Replicas, WARM_UP_PATH } from './replicas.ts';
 import { MockService } from './service.ts';
 
 export interface Entry {
@@ -22,8 +22,9 @@ export interface Result {
   lateness: number;
 }
 
-/** Cold processes need the most CPU in their first second of traffic, so trials start apart. */
-const STAGGER_MS = 1500;
+/** A trial needs the most CPU in its first seconds, so trials start apart. */
+const STAGGER_MS = 3000;
+const WARM_UP_SECONDS_PER_REPLICA = 2;
 
 /** In order, as many at a time as `maxRate` allows. The proxies of one case always run together. */
 export function batchesOf(entries: Entry[], maxRate: number): Entry[][] {
@@ -67,15 +68,27 @@ export async function runBatch(entries: Entry[], nodeFlags: string[]): Promise<R
 }
 
 async function prepare({ sample, seconds }: Entry, proxy: string, nodeFlags: string[]): Promise<Trial> {
-  const service = new MockService(sample.workers, (random) => sample.serviceMs * sample.spread(random));
-  const replicas = new Replicas(proxy, sample, await service.listen(), nodeFlags);
+  const serviceOf = (): MockService =>
+    new MockService(sample.workers, (random) => sample.serviceMs * sample.spread(random));
+  const service: MockService = serviceOf();
+  const other: MockService | undefined = proxy === 'weir' && sample.needsWarmUp ? serviceOf() : undefined;
+  const replicas = new Replicas(proxy, sample, await service.listen(), await other?.listen(), nodeFlags);
   await replicas.start();
+  if (other) await warmUp(sample, replicas).finally(() => other.close());
   // Uneven traffic: the first replica gets twice as much as the second, three times as much as the third, and so on.
   const weights: number[] = Array.from({ length: sample.replicas }, (_, replica) => 1 / (replica + 1));
-  const clients = new Clients(sample.rate, weights, sample.clientTimeout, (replica) =>
-    replicas.portOf(replica),
-  );
-  return { service, replicas, clients, seconds };
+  return { service, replicas, clients: clientsOf(sample, replicas, weights), seconds };
+}
+
+/** Through an upstream of its own, so that nothing is learned about the one that is measured. */
+function warmUp(sample: Case, replicas: Replicas): Promise<void> {
+  const clients: Clients = clientsOf(sample, replicas, new Array(sample.replicas).fill(1));
+  clients.request = () => `GET ${WARM_UP_PATH} HTTP/1.1\r\nHost: bench\r\n\r\n`;
+  return clients.run(WARM_UP_SECONDS_PER_REPLICA * sample.replicas);
+}
+
+function clientsOf({ rate, clientTimeout }: Case, replicas: Replicas, weights: number[]): Clients {
+  return new Clients(rate, weights, clientTimeout, (replica) => replicas.portOf(replica));
 }
 
 function cpuTimes(): { idle: number; all: number } {

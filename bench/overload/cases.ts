@@ -35,6 +35,8 @@ export interface Case {
   valves?: ConfigInput['valves'];
   /** The case is about settings that the other proxies lack. */
   isWeirOnly?: true;
+  /** So many of Weir's processes, all compiling their code at once, would fill a small machine. */
+  needsWarmUp?: boolean;
   workers: number;
   serviceMs: number;
   spread(random: Random): number;
@@ -69,6 +71,7 @@ function overloaded({ serviceMs, spread }: Base, replicas: number, atLeast: numb
   const capacity: number = capacityOf(WORKERS, serviceMs);
   return {
     replicas,
+    needsWarmUp: replicas > 1,
     workers: WORKERS,
     serviceMs,
     spread: SPREADS[spread]!,

@@ -18,15 +18,25 @@ interface Membership {
   peers: string[];
 }
 
+export const WARM_UP_PATH: string = '/warm-up';
+/** The clients and the service stand for other machines, so busy proxies must not delay them. */
+const LOW_PRIORITY: string[] = ['nice', '-n', '10'];
 const ALL_CORES: number[] = [...cpus().keys()];
 const TOKEN_FILE: string = writeScratch('token', randomUUID());
 
-export const PROXIES: Record<string, (sample: Case, membership: Membership) => Peer> = {
+export const PROXIES: Record<string, (sample: Case, membership: Membership, warmUp?: URL) => Peer> = {
   weir:
-    ({ upstream = { adaptive: true }, valves }, { adminPort, peers }) =>
+    ({ upstream = { adaptive: true }, valves }, { adminPort, peers }, warmUp) =>
     (placement) =>
       weir({
-        upstreams: { app: { targets: [placement.upstream.origin], ...upstream } },
+        upstreams: {
+          app: { targets: [placement.upstream.origin], ...upstream },
+          ...(warmUp && { 'warm-up': { targets: [warmUp.origin], ...upstream } }),
+        },
+        routes: {
+          all: { path: '/', upstream: 'app' },
+          ...(warmUp && { 'warm-up': { path: WARM_UP_PATH, upstream: 'warm-up' } }),
+        },
         valves,
         admin: { port: adminPort, tokenFile: TOKEN_FILE },
         fleet: { peers },
@@ -45,15 +55,17 @@ export class Replicas {
   private readonly proxy: string;
   private readonly sample: Case;
   private readonly upstream: URL;
+  private readonly warmUp: URL | undefined;
   private readonly nodeFlags: string[];
   private readonly running: { service: Service; port: number; membership: Membership }[] = [];
   private readonly unused: Membership[] = [];
   private relays: Relay[] = [];
 
-  constructor(proxy: string, sample: Case, upstream: URL, nodeFlags: string[]) {
+  constructor(proxy: string, sample: Case, upstream: URL, warmUp: URL | undefined, nodeFlags: string[]) {
     this.proxy = proxy;
     this.sample = sample;
     this.upstream = upstream;
+    this.warmUp = warmUp;
     this.nodeFlags = nodeFlags;
   }
 
@@ -92,11 +104,12 @@ export class Replicas {
   }
 
   async launch(replica: number): Promise<void> {
-    const { proxy, sample, upstream, nodeFlags } = this;
+    const { proxy, sample, upstream, warmUp, nodeFlags } = this;
     const membership: Membership = this.unused.shift()!;
-    const service: Service = await startService(proxy, ALL_CORES, (port) =>
-      PROXIES[proxy]!(sample, membership)({ port, upstream, nodeFlags }),
-    );
+    const service: Service = await startService(proxy, ALL_CORES, (port) => [
+      ...LOW_PRIORITY,
+      ...PROXIES[proxy]!(sample, membership, warmUp)({ port, upstream, nodeFlags }),
+    ]);
     this.running[replica] = { service, membership, port: Number(new URL(service.url).port) };
   }
 
