@@ -1,6 +1,7 @@
 // The committed files that follow from other sources, and what each should hold.
 
 import { readFileSync } from 'node:fs';
+import { policyDefinition } from './chart/policy-definition.ts';
 import { valuesSchema } from './chart/values-schema.ts';
 import { valuesTable } from './chart/values-table.ts';
 import { grafanaFiles } from './grafana-files.ts';
@@ -19,6 +20,7 @@ export function generatedFiles(): GeneratedFile[] {
   return [
     jsonFile('config.schema.json', editorSchema()),
     jsonFile('charts/weir/values.schema.json', valuesSchema()),
+    textFile('charts/weir/files/upstream-policy.yaml', policyDefinition()),
     pageEndingIn('kubernetes.md', valuesTable()),
     pageEndingIn('configuration.md', keyTables()),
     pageEndingIn('metrics.md', metricTables()),
@@ -27,7 +29,11 @@ export function generatedFiles(): GeneratedFile[] {
 }
 
 function jsonFile(path: string, content: object): GeneratedFile {
-  return { file: new URL(`../${path}`, import.meta.url), text: `${JSON.stringify(content, null, 2)}\n` };
+  return textFile(path, `${JSON.stringify(content, null, 2)}\n`);
+}
+
+function textFile(path: string, text: string): GeneratedFile {
+  return { file: new URL(`../${path}`, import.meta.url), text };
 }
 
 function pageEndingIn(name: string, tables: string): GeneratedFile {

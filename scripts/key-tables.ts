@@ -14,8 +14,9 @@ export function keyTables(): string {
 }
 
 function sections(name: string, schema: JsonSchema, description = schema.description): string[] {
-  // A route's valves have the keys of the gateway's, which are listed once.
+  // These repeat the keys of other sections, which are listed once.
   if (name === 'routes.NAME.valves') return [`### \`${name}.NAME\``, description!];
+  if (/^gatewayApi\./.test(name)) return [`### \`${name}\``, description!];
   const entry = entrySchema(schema);
   if (entry) return sections(`${name}.NAME`, entry, description);
 

@@ -56,6 +56,18 @@ fleetTuning:
   # Keep overrides in a ConfigMap that every replica watches.
   enabled: true
 
+gatewayApi:
+  # Serve the cluster's Gateway API objects too.
+  enabled: false
+  # The GatewayClass that the chart makes.
+  className: weir
+  # The class's controller. Each release in a cluster needs its own.
+  controllerName: weir.internal/gateway-controller
+  # The type of each Gateway's Service.
+  serviceType: LoadBalancer
+  # The namespaces whose objects Weir may read; all, if empty.
+  namespaces: []
+
 serviceAccount:
   # An account of yours. If empty, the chart makes one.
   existing: ""

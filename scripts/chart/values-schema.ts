@@ -8,6 +8,7 @@ const enabled = z.boolean();
 const whole = (min: number, max = 2 ** 31 - 1) => z.int().min(min).max(max);
 const textOrNone = (pattern: RegExp) => text.regex(new RegExp(`^(${pattern.source})?$`));
 const objectName = textOrNone(/[a-z0-9]([-.a-z0-9]*[a-z0-9])?/);
+const serviceType = z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']);
 const scalars = z.record(text, z.union([text, z.number(), z.boolean()])).optional();
 /** Passed to Kubernetes as it is. Helm removes a key that is set to null, so these may be missing. */
 const fields = z.looseObject({}).optional();
@@ -43,9 +44,19 @@ const values = z.strictObject({
   terminationGracePeriodSeconds: whole(0),
   adminToken: z.strictObject({ existingSecret: objectName, key: text.regex(/^[\w.-]+$/) }),
   fleetTuning: z.strictObject({ enabled }),
+  gatewayApi: z
+    .strictObject({
+      enabled,
+      className: objectName.min(1),
+      controllerName: text.regex(/^[a-z0-9][a-z0-9.-]*\/\S+$/),
+      serviceType,
+      namespaces: z.array(text.regex(/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/)),
+    })
+    .partial()
+    .optional(),
   serviceAccount: z.strictObject({ existing: objectName, annotations: scalars }),
   service: z.strictObject({
-    type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']),
+    type: serviceType,
     ports: z.record(text, whole(1, 65_535)).optional(),
     externalTrafficPolicy: z.enum(['', 'Cluster', 'Local']),
     annotations: scalars,
@@ -107,7 +118,8 @@ export function valuesSchema(): JsonSchema {
 /** Leaves to the templates what they check themselves: `upstream` may stand in for targets, and they read durations. */
 function configSchema(): JsonSchema {
   const { $schema: _, ...schema } = editorSchema();
-  const { upstreams, shutdown } = schema.properties as Record<'upstreams' | 'shutdown', JsonSchema>;
+  const { upstreams, shutdown, gatewayApi } = schema.properties as Record<string, JsonSchema>;
+  delete gatewayApi.required;
   delete entrySchema(upstreams)?.required;
   for (const duration of Object.values(shutdown.properties ?? {}) as JsonSchema[]) {
     duration.anyOf = [{ type: 'integer' }, { type: 'string' }];

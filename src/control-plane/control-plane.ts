@@ -21,6 +21,7 @@ import { Reconciler } from './reconciler.ts';
 import { Certificates } from './sources/certificates/certificates.ts';
 import { FileSource } from './sources/file/file-source.ts';
 import type { Origin } from './sources/file/read-text.ts';
+import type { GatewaySource } from './sources/gateway-api/gateway-source.ts';
 import { OverrideSource } from './sources/overrides/override-source.ts';
 
 export class ControlPlane {
@@ -42,6 +43,7 @@ export class ControlPlane {
 
   readonly file: FileSource;
   readonly overrides: OverrideSource;
+  gatewayApi: GatewaySource | undefined = undefined;
 
   /** Spawns the pollers, which build their routes and open nothing yet. If it throws, nothing has been started. */
   constructor(config: Config, file?: string, origin?: Origin) {
@@ -91,6 +93,14 @@ export class ControlPlane {
 
   async openConnectors(): Promise<void> {
     await this.reconciler.openConnectors();
+    // Only now, so that a Gateway's port that cannot be opened does not fail the start.
+    if (this.config.gatewayApi?.enabled) {
+      const { GatewaySource } = await import('./sources/gateway-api/gateway-source.ts');
+      const source = new GatewaySource(this, this.config.gatewayApi);
+      this.gatewayApi = source;
+      this.lifecycle.closeLast(() => source.stop());
+      source.start();
+    }
     this.lifecycle.onStarted();
   }
 

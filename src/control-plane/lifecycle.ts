@@ -23,7 +23,7 @@ export interface StopResult {
   complete: boolean;
 }
 
-type Parts = Pick<ControlPlane, 'log' | 'logOutput' | 'config' | 'memory' | 'pollers'>;
+type Parts = Pick<ControlPlane, 'log' | 'logOutput' | 'config' | 'memory' | 'pollers' | 'gatewayApi'>;
 
 export class Lifecycle {
   state: State = 'starting';
@@ -44,8 +44,9 @@ export class Lifecycle {
 
   /** Why no traffic should be sent here, if there is a reason. */
   get whyNotReady(): string | undefined {
-    const { pollers, memory } = this.parts;
+    const { pollers, memory, gatewayApi } = this.parts;
     if (this.state !== 'running') return this.state;
+    if (gatewayApi?.isReady === false) return "waiting for the cluster's routes";
     if (pollers.isAnyStuck) return 'a poller is stuck';
     if (!pollers.isAnyServing) return 'a poller crashed';
     return memory.paused.size < memory.connectors.size ? undefined : 'paused';

@@ -21,6 +21,7 @@ export function statusOf({
   pollers,
   file,
   overrides,
+  gatewayApi,
 }: ControlPlane) {
   const { store, scope } = overrides;
   const { maxThreads, maxQueueSize, adaptive } = config.executor;
@@ -97,6 +98,14 @@ export function statusOf({
       local: Object.keys(model.local),
       ...(store.error !== undefined && { error: store.error }),
     },
+    ...(gatewayApi && {
+      gatewayApi: {
+        ready: gatewayApi.isReady,
+        holdsLease: gatewayApi.writer.lease.isHeld,
+        objects: gatewayApi.counts,
+        ...(gatewayApi.problem !== undefined && { error: gatewayApi.problem }),
+      },
+    }),
   };
 }
 

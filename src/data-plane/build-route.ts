@@ -28,7 +28,7 @@ export async function prepareRoute(
   context: RouteContext,
 ): Promise<RouteMaker> {
   const { config, rows } = resource;
-  const valves = await prepareChain(context, name, resource.valves);
+  const valves = await prepareChain(context, name, resource.valves, config.useValves);
   const module = config.module === undefined ? undefined : await prepareModule(name, config, context);
   const routing = routingOf(name, config);
   return (upstreams) => {

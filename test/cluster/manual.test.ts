@@ -11,6 +11,7 @@ import { deployApp, fetchInside } from './support/workloads.ts';
 const NEEDS_ADD_ON = /describe hpa|custom\.metrics\.k8s\.io|upstream-scaled-object\.yaml/;
 const APP_POD = /^app-/;
 const WALK = 'docs/getting-started.md';
+const RUN_ELSEWHERE = ['docs/kubernetes.md', WALK, 'docs/gateway-api.md'];
 
 const namespace = await createNamespace();
 const { kubectl, helm } = namespace;
@@ -76,7 +77,7 @@ test('the commands of the other pages', async () => {
     .poll(async () => (await namespace.get('pod', metadata.name)).status.containerStatuses[0])
     .toMatchObject({ restartCount: 1, ready: true });
 
-  const commands = PAGES.filter((page) => page !== 'docs/kubernetes.md' && page !== WALK)
+  const commands = PAGES.filter((page) => !RUN_ELSEWHERE.includes(page))
     .flatMap((page) => commandsIn(read(page)))
     .filter((command) => !NEEDS_ADD_ON.test(command) && !sections.Kubernetes.includes(command));
   expect(await follow(commands)).toContain(await tokenOf(namespace));

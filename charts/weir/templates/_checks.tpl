@@ -2,7 +2,7 @@
 
 {{- define "weir.checkRoutes" -}}
 {{- $config := include "weir.config" . | fromYaml -}}
-{{- if not $config.routes -}}
+{{- if not (or $config.routes $config.gatewayApi) -}}
   {{- fail "there is nothing to serve: set upstream to a URL, or give config.routes" -}}
 {{- end -}}
 {{- range $name, $upstream := $config.upstreams -}}
@@ -12,11 +12,11 @@
 {{- end -}}
 {{- range $name, $route := $config.routes -}}
   {{- $handlers := 0 -}}
-  {{- range pick $route "upstream" "respond" "redirect" "module" -}}
+  {{- range pick $route "upstream" "split" "respond" "redirect" "module" -}}
     {{- $handlers = add $handlers (kindIs "invalid" . | ternary 0 1) -}}
   {{- end -}}
   {{- if ne $handlers 1 -}}
-    {{- fail (printf "config.routes.%s needs exactly one of upstream, respond, redirect and module" $name) -}}
+    {{- fail (printf "config.routes.%s needs exactly one of upstream, split, respond, redirect and module" $name) -}}
   {{- end -}}
   {{- $upstream := include "weir.text" (list $ $route.upstream "") -}}
   {{- if and $upstream (not (contains "${" $upstream)) (not (hasKey $config.upstreams $upstream)) -}}

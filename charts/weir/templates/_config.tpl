@@ -57,7 +57,8 @@
 {{- end -}}
 {{- $_ := set $config "connectors" $connectors -}}
 
-{{- if and (not $routes) (eq (len $upstreams) 1) -}}
+{{- /* With Gateway API, a lone upstream may be there for a valve. */ -}}
+{{- if and (not $routes) (eq (len $upstreams) 1) (not (include "weir.servesGateways" .)) -}}
   {{- $only := first (keys $upstreams) -}}
   {{- $_ := set $routes $only (dict "upstream" $only) -}}
 {{- end -}}
@@ -66,6 +67,16 @@
 {{- $_ := set $admin "tokenFile" (include "weir.tokenFile" .) -}}
 {{- if .Values.fleetTuning.enabled -}}
   {{- $_ := set $admin "configMap" (include "weir.overridesName" .) -}}
+{{- end -}}
+
+{{- if include "weir.servesGateways" . -}}
+  {{- $own := omit (include "weir.gatewayValues" . | fromYaml) "className" -}}
+  {{- $_ := set (set $own "configMap" (include "weir.gatewaysName" .)) "podSelector" (include "weir.podSelector" . | fromYaml) -}}
+  {{- $given := $config.gatewayApi | default dict -}}
+  {{- $_ := set $own "connector" (merge ($given.connector | default dict) $defaults) -}}
+  {{- $_ := set $config "gatewayApi" (merge $own $given) -}}
+{{- else -}}
+  {{- $_ := unset $config "gatewayApi" -}}
 {{- end -}}
 
 {{- toYaml (set (set (set $config "admin" $admin) "upstreams" $upstreams) "routes" $routes) -}}
@@ -104,14 +115,15 @@ admin:
 {{- $fits | ternary . (printf "port-%s" (sha256sum . | trunc 8)) -}}
 {{- end -}}
 
-{{/* Changes when a key does that Weir cannot reload, and only then. */}}
+{{/* Changes with the keys that Weir cannot reload, and with the connectors' addresses, which the pods declare. */}}
 {{- define "weir.restartChecksum" -}}
 {{- $config := include "weir.config" . | fromYaml -}}
 {{- $addresses := dict -}}
 {{- range $name, $listener := (include "weir.listeners" . | fromYaml).connectors -}}
   {{- $_ := set $addresses $name (pick $listener "host" "port") -}}
 {{- end -}}
-{{- list ($config.pollers | default "auto" | toString) $config.admin $addresses | toJson | sha256sum -}}
+{{- $fixed := list ($config.pollers | default "auto" | toString) $config.admin $addresses -}}
+{{- concat $fixed (list $config.gatewayApi | compact) | toJson | sha256sum -}}
 {{- end -}}
 
 {{/* The whole shutdown in seconds, and five more to flush logs and spans. */}}

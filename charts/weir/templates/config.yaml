@@ -2,6 +2,7 @@
 {{- include "weir.checkAdmin" . -}}
 {{- include "weir.checkListeners" . -}}
 {{- include "weir.checkTlsSecrets" . -}}
+{{- include "weir.checkGatewayApi" . -}}
 apiVersion: v1
 kind: ConfigMap
 {{ include "weir.metadata" (dict "root" .) }}

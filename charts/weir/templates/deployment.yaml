@@ -23,7 +23,7 @@ spec:
       annotations: {{- include "weir.textMap" (list .Values.podAnnotations $checksum) | nindent 8 }}
     spec:
       serviceAccountName: {{ include "weir.serviceAccountName" . | quote }}
-      automountServiceAccountToken: {{ .Values.fleetTuning.enabled }}
+      automountServiceAccountToken: {{ or .Values.fleetTuning.enabled (not (empty (include "weir.servesGateways" .))) }}
       terminationGracePeriodSeconds: {{ include "weir.gracePeriod" . }}
       containers:
         - name: weir

@@ -14,6 +14,10 @@ spec:
         {{- range (include "weir.listeners" . | fromYaml).connectors }}
         - port: {{ quote .portName }}
         {{- end }}
+        {{- if include "weir.servesGateways" . }}
+        # Weir chooses the ports of Gateways from these.
+        - {port: 10000, endPort: 29999}
+        {{- end }}
       {{- with $policy.trafficFrom }}
       from: {{- append . $test | toYaml | nindent 8 }}
       {{- end }}

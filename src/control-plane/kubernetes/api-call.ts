@@ -2,20 +2,27 @@
 // JSON that they carry, so this serves any of them, custom resources included, with no generated client.
 
 import { once } from 'node:events';
-import { request as httpRequest, type IncomingMessage, STATUS_CODES } from 'node:http';
+import { type ClientRequest, request as httpRequest, type IncomingMessage, STATUS_CODES } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { isMap } from '../../core/config/key-paths.ts';
+import { AgentPool } from './agent-pool.ts';
 import { findCluster } from './cluster.ts';
 import type { Cluster } from './kubeconfig.ts';
 
 /** Of an answer or one event. An object holds about 1 MiB, which escaping enlarges. Ask for a long list in pages. */
 const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
 const MAX_REASON_LENGTH = 400;
+export const FORBIDDEN = 403;
+export const NOT_FOUND = 404;
+export const CONFLICT = 409;
+export const GONE = 410;
 const TOO_MANY_REQUESTS = 429;
 const UNAVAILABLE = 503;
 /** In seconds. The API server itself asks for at most 32. */
 const MAX_RETRY_AFTER = 60;
+const CALL_TIMEOUT = 10_000;
 const NEWLINE = 0x0a;
 
 const failureSchema = z.object({ type: z.literal('ERROR'), object: z.object({ code: z.number() }) });
@@ -31,6 +38,14 @@ export class ApiError extends Error {
   }
 }
 
+export class TooLargeError extends Error {
+  override readonly name = 'TooLargeError';
+
+  constructor() {
+    super("the API server's answer is too large");
+  }
+}
+
 /** A call ends when `signal` is aborted, whatever the server does. That happens at `deadline` at the latest. */
 export interface Bound {
   signal: AbortSignal;
@@ -38,7 +53,7 @@ export interface Bound {
   deadline: number;
 }
 
-export interface Call extends Bound {
+export interface Request {
   /** Given the namespace that the credentials name. */
   path(namespace: string): string;
   /** GET unless given. */
@@ -47,10 +62,14 @@ export interface Call extends Bound {
   body?: object;
   /** Of the body: `application/json` unless given. It tells the kinds of patch apart. */
   contentType?: string;
+  /** `application/json` unless given. */
+  accept?: string | undefined;
 }
 
+export interface Call extends Request, Bound {}
+
 /** It may last for any time and bring any number of events. The bounds are on each event: its size, and the wait. */
-export interface Watch extends Pick<Call, 'path' | 'signal'> {
+export interface Watch extends Pick<Call, 'path' | 'signal' | 'accept'> {
   /** The longest wait for the answer to begin, and then for each event, in milliseconds. Bookmarks count. */
   maxSilence: number;
   onOpen(): void;
@@ -60,11 +79,29 @@ export interface Watch extends Pick<Call, 'path' | 'signal'> {
 
 export class ApiClient {
   private readonly env: NodeJS.ProcessEnv;
+  private readonly pool: AgentPool | undefined;
   /** The last request to back off. It holds for every call, not just the one that got it. */
   private backOff = { until: 0, status: TOO_MANY_REQUESTS };
 
-  constructor(env: NodeJS.ProcessEnv) {
+  /** With `keepAlive`, `close` has to be called. */
+  constructor(env: NodeJS.ProcessEnv, { keepAlive = false }: { keepAlive?: boolean } = {}) {
     this.env = env;
+    this.pool = keepAlive ? new AgentPool() : undefined;
+  }
+
+  /** A call whose answer is an object, which the API server has checked against its schema. */
+  json<Answer>(request: Request, timeout: number = CALL_TIMEOUT): Promise<Answer> {
+    const bound = { signal: AbortSignal.timeout(timeout), deadline: performance.now() + timeout };
+    return this.call({ ...request, ...bound }, async (response) => {
+      const answer = await readJson(response);
+      if (!isMap(answer)) throw new Error('the answer is not that of a Kubernetes API server');
+      return answer as Answer;
+    });
+  }
+
+  /** Ends the calls in progress too. */
+  close(): void {
+    this.pool?.close();
   }
 
   /** Resolves with what `read` makes of an answer with any 2xx status. */
@@ -76,21 +113,24 @@ export class ApiClient {
     for (;;) {
       await this.awaitBackOff(call);
       const cluster = await unlessAborted(signal, () => findCluster(this.env));
+      const request = send({ ...cluster, agent: this.pool?.agentLike(cluster.agent) ?? cluster.agent }, call);
       try {
-        const response = await unlessAborted(signal, () => send(cluster, call));
+        const response = await unlessAborted(signal, () => responseTo(request, cluster.server));
         if (response.statusCode! >= 200 && response.statusCode! < 300)
           return await unlessAborted(signal, () => read(response, cluster.namespace));
         if (this.noteBackOff(response)) continue;
         const { message } = Object(await unlessAborted(signal, () => readJson(response)));
         throw new ApiError(response.statusCode!, typeof message === 'string' ? message : undefined);
       } finally {
-        cluster.agent.destroy();
+        // Without effect once the connection is back in a pool.
+        request.destroy();
+        if (!this.pool) cluster.agent.destroy();
       }
     }
   }
 
   /** Resolves when the server ends the watch. An ERROR event rejects as the status in it would. */
-  async watch({ path, signal, maxSilence, onOpen, onEvent }: Watch): Promise<void> {
+  async watch({ path, accept, signal, maxSilence, onOpen, onEvent }: Watch): Promise<void> {
     const ending = new AbortController();
     const end = (): void => ending.abort();
     const silence = setTimeout(end, maxSilence).unref();
@@ -98,7 +138,7 @@ export class ApiClient {
     signal.addEventListener('abort', end);
     try {
       await this.call(
-        { path, signal: ending.signal, deadline: performance.now() + maxSilence },
+        { path, accept, signal: ending.signal, deadline: performance.now() + maxSilence },
         async (response) => {
           silence.refresh();
           onOpen();
@@ -156,20 +196,24 @@ async function* readEvents(response: IncomingMessage): AsyncGenerator<unknown> {
   }
 }
 
-async function send(
+function send(
   { server, namespace, agent, headers }: Cluster,
-  { path, method = 'GET', body, contentType = 'application/json' }: Call,
-): Promise<IncomingMessage> {
+  { path, method = 'GET', body, contentType = 'application/json', accept = 'application/json' }: Call,
+): ClientRequest {
   const payload = body && Buffer.from(JSON.stringify(body));
   // Node frames the body of a DELETE only if it is given the length.
   const framing = payload && { 'Content-Type': contentType, 'Content-Length': payload.length };
   const request = (server.startsWith('http:') ? httpRequest : httpsRequest)(server + path(namespace), {
     agent,
     method,
-    headers: { ...headers, Accept: 'application/json', ...framing },
+    headers: { ...headers, Accept: accept, ...framing },
   });
   request.on('error', () => {}); // once the answer has begun, it carries the error
-  const [response] = await once(request.end(payload), 'response').catch((error: NodeJS.ErrnoException) => {
+  return request.end(payload);
+}
+
+async function responseTo(request: ClientRequest, server: string): Promise<IncomingMessage> {
+  const [response] = await once(request, 'response').catch((error: NodeJS.ErrnoException) => {
     throw new Error(`cannot reach the API server at ${server}: ${error.message || error.code}`);
   });
   return response;
@@ -182,7 +226,7 @@ class JsonText {
 
   add(chunk: Buffer): void {
     this.size += chunk.length;
-    if (this.size > MAX_ANSWER_BYTES) throw new Error("the API server's answer is too large");
+    if (this.size > MAX_ANSWER_BYTES) throw new TooLargeError();
     this.chunks.push(chunk);
   }
 

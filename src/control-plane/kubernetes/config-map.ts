@@ -1,9 +1,7 @@
 // Reads, replaces and watches one ConfigMap.
 
 import { z } from 'zod';
-import { ApiClient, ApiError, type Bound, readJson } from './api-call.ts';
-
-const GONE = 410;
+import { ApiClient, ApiError, type Bound, GONE, readJson } from './api-call.ts';
 
 /** Loose, so that a write hands back the labels, annotations and keys of others. */
 const configMapSchema = z.looseObject({

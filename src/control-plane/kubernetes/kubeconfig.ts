@@ -9,7 +9,7 @@ export interface Cluster {
   /** Without a final slash. */
   server: string;
   namespace: string;
-  /** Belongs to one call, so destroying it ends that call at any stage. */
+  /** New, and not used yet. */
   agent: Agent;
   headers: Record<string, string>;
 }

@@ -33,9 +33,9 @@ export const HIDDEN = '[hidden]';
 export const SECRET_NAME: RegExp = /(authorization|cookie|credential|passw|secret|token|key)(?!.*file$)/i;
 /** Keys whose text is an address or a choice. Any other text from the environment is taken for a secret. */
 const PUBLIC_KEY =
-  /^(pollers|log\.level|admin\.(host|configMap|\w+File)|[\w-]+\.[\w-]+\.(host|targets|trustedProxies|upstream|methods)|upstreams\.[\w-]+\.affinity\.(cookie|sessionCookie|header))$/;
+  /^(pollers|log\.level|admin\.(host|configMap|\w+File)|[\w-]+\.[\w:-]+\.(host|targets|trustedProxies|upstream|methods)|upstreams\.[\w:-]+\.affinity\.(cookie|sessionCookie|header))$/;
 /** Weir cannot know which of a module's own texts are secret. */
-const MODULE_OPTIONS = /^(routes|valves|routes\.[\w-]+\.valves)\.[\w-]+\.options\./;
+const MODULE_OPTIONS = /^(routes|valves|routes\.[\w-]+\.valves)\.[\w:-]+\.options\./;
 const CHECK_HEADERS = /^upstreams\.[\w-]+\.healthCheck\.headers\./;
 
 export function withoutSecrets(config: object, fromEnvironment: readonly KeyPath[]): Tree {

@@ -13,7 +13,7 @@ const SWITCHES = ['adaptive', 'priority'];
 /** Numbers that are no limits. */
 const NOT_LIMITS = ['status', 'port', 'publicPort', 'order'];
 /** The sections that are fixed for the life of the process. */
-export const NEED_A_RESTART: readonly string[] = ['pollers', 'admin'];
+export const NEED_A_RESTART: readonly string[] = ['pollers', 'admin', 'gatewayApi'];
 
 /** A resource never changes, and every reading of the limits asks about all of them. */
 const tunables = new WeakMap<object, Tree | undefined>();

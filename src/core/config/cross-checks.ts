@@ -30,6 +30,7 @@ export function* crossCheck(draft: Config, known: readonly Problem[]): Problems 
     yield* checkAuthUpstreams(draft, ['routes', name, 'valves'], valves, isSound);
   for (const [name, route] of routes) yield* checkUpstreamNames(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkSwitches(draft, name, route, isSound);
+  for (const [name, route] of routes) yield* checkOptIns(draft, name, route, isSound);
   for (const [name, route] of routes) yield* checkConnectorNames(draft, name, route, isSound);
   for (const [name, route] of routes) if (isSound('routes', name)) yield* checkLoop(name, route);
   yield* checkClaims(routes.filter(([name]) => CLAIM_KEYS.every((key) => isSound('routes', name, key))));
@@ -204,5 +205,20 @@ function* checkSwitches(
         message: `no gateway-wide valve is named "${name}"; ${suggest(name, Object.keys(valves))}`,
       };
     }
+  }
+}
+
+function* checkOptIns({ valves }: Config, name: string, route: RouteConfig, isSound: IsSound): Problems {
+  for (const [valve, { optIn }] of entriesOf(route.valves)) {
+    if (optIn !== true) continue;
+    const message = "only the gateway's valves take this key; a route's own always run";
+    yield { path: ['routes', name, 'valves', valve, 'optIn'], message };
+  }
+  const path = ['routes', name, 'useValves'];
+  if (!route.useValves || !isSound(...path) || !isSound('valves')) return;
+  const names = Object.keys(valves);
+  for (const [index, valve] of route.useValves.entries()) {
+    if (names.includes(valve)) continue;
+    yield { path: [...path, index], message: `no valve is named "${valve}"; ${suggest(valve, names)}` };
   }
 }

@@ -7,10 +7,10 @@ import { count, duration } from './quantities.ts';
 import type { RouteConfig } from './schema.ts';
 import { suggest } from './spelling.ts';
 import { errorStatuses } from './upstream.ts';
-import { name, oneOrMore, refuse } from './values.ts';
+import { anyName, oneOrMore, refuse } from './values.ts';
 import { headers } from './valves.ts';
 
-const upstreamName = z.string().trim().pipe(name);
+const upstreamName = z.string().trim().pipe(anyName);
 
 const PERCENTAGE = /^(\d+(?:\.\d+)?|\.\d+)\s*%?$/;
 const notAPercentage = (got: unknown): string => `expected a percentage from 0 to 100; got ${quote(got)}`;
@@ -64,10 +64,10 @@ const errorPage = z.strictObject({
 
 export const releaseKeys = {
   split: z
-    .record(name, count({ max: 1_000_000 }).describe('The weight of this side. 0 gives it no requests.'))
+    .record(anyName, count({ max: 1_000_000 }).describe('The weight of this side. 0 gives it no requests.'))
     .optional()
     .describe('Share requests by weight among several sides. A side is the upstream of its name.'),
-  sides: z.record(name, side).optional().describe('Further settings for sides of the `split`.'),
+  sides: z.record(anyName, side).optional().describe('Further settings for sides of the `split`.'),
   mirror: mirror.optional().describe('Send a copy of requests to another upstream, and discard its answers.'),
   mirrors: oneOrMore(z.array(mirror).max(16, 'a route has at most 16 further mirrors'))
     .optional()

@@ -6,7 +6,7 @@ import { hostPattern } from './addresses.ts';
 import { quote } from './config-error.ts';
 import { anyHeaderName, headerName, headerValue, method, pathMistake, textOr } from './http-values.ts';
 import { count } from './quantities.ts';
-import { name, oneOrMore } from './values.ts';
+import { anyName, oneOrMore } from './values.ts';
 
 const MAX_PATTERN_LENGTH = 4096;
 /** Weir takes these off a request as it reads it. */
@@ -52,7 +52,7 @@ const matchedHeader = anyHeaderName.refine(
 );
 
 export const matchKeys = {
-  connectors: oneOrMore(z.array(z.string().trim().pipe(name)).min(1))
+  connectors: oneOrMore(z.array(z.string().trim().pipe(anyName)).min(1))
     .optional()
     .describe('The connectors whose requests it takes; all that are not `exclusive`, if left out.'),
   host: oneOrMore(z.array(hostPattern).min(1))
@@ -92,6 +92,10 @@ export const matchKeys = {
   order: count()
     .optional()
     .describe('Among routes that are equally specific, the lowest number wins. 0, if left out.'),
+  source: z
+    .string()
+    .optional()
+    .describe('The Gateway API rule that it was made from. It breaks a last tie, in place of the name.'),
 };
 
 interface GivenPath {

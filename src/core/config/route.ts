@@ -8,8 +8,8 @@ import { count, duration, size } from './quantities.ts';
 import { releaseKeys } from './release.ts';
 import { redirect, rewrite } from './route-change.ts';
 import { matchKeys, readRoutePath } from './route-match.ts';
-import { name } from './values.ts';
-import { valves } from './valves.ts';
+import { anyName, name, oneOrMore } from './values.ts';
+import { routeValves } from './valves.ts';
 
 const respond = z.strictObject({
   status: count({ min: 200, max: 599 }).prefault(200).describe('The status code, 200 to 599.'),
@@ -64,14 +64,17 @@ const routeKeys = z.strictObject({
     .describe(
       'The response head may take up to `streamTimeout`, and the request holds no slot while it waits. For long polls and quiet gRPC streams.',
     ),
-  upstream: z.string().trim().pipe(name).optional().describe('Proxy to the upstream of this name.'),
+  upstream: z.string().trim().pipe(anyName).optional().describe('Proxy to the upstream of this name.'),
   ...releaseKeys,
   respond: respond.optional().describe('Answer with a fixed response.'),
   redirect: redirect.optional().describe('Answer with a redirect.'),
   ...moduleKeys,
-  valves: valves.describe(
+  valves: routeValves.describe(
     "Valves for this route, with the keys of `valves.NAME`. One replaces the gateway's of the same name.",
   ),
+  useValves: oneOrMore(z.array(z.string().trim().pipe(name)))
+    .optional()
+    .describe("The gateway's valves with `optIn` that run on this route."),
 });
 
 export const route = routeKeys.superRefine(readRoutePath, { when: ({ value }) => isMap(value) });

@@ -1,29 +1,35 @@
 // The TLS keys of connectors and upstreams.
 
 import { z } from 'zod';
-import { listenHost } from './addresses.ts';
+import { hostPattern, listenHost } from './addresses.ts';
 import { duration } from './quantities.ts';
-import { filePath } from './values.ts';
+import { oneOrMore, pemFile } from './values.ts';
 
 const keyPair = z.strictObject({
-  certFile: filePath.describe('A PEM file with the certificate, then its intermediates.'),
-  keyFile: filePath.describe('A PEM file with its private key, not encrypted.'),
+  certFile: pemFile.describe('A PEM file with the certificate, then its intermediates.'),
+  keyFile: pemFile.describe('A PEM file with its private key, not encrypted.'),
 });
 
 export const connectorTls = z
   .strictObject({
     ...keyPair.shape,
     sni: z
-      .array(keyPair)
+      .array(
+        keyPair.extend({ host: hostPattern.optional().describe('The only names that it is served for.') }),
+      )
       .prefault([])
-      .describe('Further `{ certFile, keyFile }` pairs, each served to clients that ask for a name in it.'),
-    clientCaFile: filePath
+      .describe(
+        'Further `{ certFile, keyFile, host }` pairs. Each is served to clients that ask for its `host` or, without that key, for a name in it.',
+      ),
+    clientCaFile: pemFile
       .optional()
       .describe('Ask clients for a certificate, issued by an authority in this PEM file.'),
     clientAuth: z
-      .enum(['required', 'optional'])
+      .enum(['required', 'optional', 'unverified'])
       .optional()
-      .describe('`optional` also admits clients that show no certificate. `required` if left out.'),
+      .describe(
+        '`optional` also admits clients that show no certificate, and `unverified` even those with a bad one. `required` if left out.',
+      ),
     minVersion: z.enum(['TLSv1.2', 'TLSv1.3']).prefault('TLSv1.2').describe('The oldest version accepted.'),
     http2: z.boolean().prefault(true).describe('Offer HTTP/2 by ALPN.'),
     handshakeTimeout: duration({ min: 1 })
@@ -37,14 +43,15 @@ export const connectorTls = z
 
 export const upstreamTls = z
   .strictObject({
-    caFile: filePath
-      .optional()
-      .describe('Trust the authorities in this PEM file instead of the public ones.'),
+    caFile: pemFile.optional().describe('Trust the authorities in this PEM file instead of the public ones.'),
     serverName: listenHost
       .optional()
       .describe("The name to ask for and to verify. The target's own, if left out."),
-    certFile: filePath.optional().describe('A PEM file with a client certificate to show.'),
-    keyFile: filePath.optional().describe('A PEM file with its private key, not encrypted.'),
+    subjectAltNames: oneOrMore(z.array(z.string().trim().min(1)).min(1))
+      .optional()
+      .describe('Host names or URIs, one of which the certificate must have, in place of `serverName`.'),
+    certFile: pemFile.optional().describe('A PEM file with a client certificate to show.'),
+    keyFile: pemFile.optional().describe('A PEM file with its private key, not encrypted.'),
     verify: z
       .boolean()
       .prefault(true)

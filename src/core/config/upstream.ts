@@ -172,6 +172,26 @@ function checkTargets({ targets, affinity }: z.output<typeof keys>, context: z.R
   }
 }
 
+/** The keys that a Service's team may set. None reads a file, names an address or makes traffic of its own. */
+export const upstreamPolicy = keys.pick({
+  adaptive: true,
+  maxConcurrency: true,
+  fleetMaxConcurrency: true,
+  maxQueueSize: true,
+  fairness: true,
+  balance: true,
+  affinity: true,
+  slowStart: true,
+  ejection: true,
+  retries: true,
+  connectTimeout: true,
+  responseTimeout: true,
+  bodyTimeout: true,
+  streamTimeout: true,
+  idleTimeout: true,
+  maxConnectionAge: true,
+});
+
 export type AffinityConfig = z.output<typeof affinity>;
 
 export const upstream = keys

@@ -3,13 +3,13 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 
+const NOT_A_NAME = 'a name is 1 to 63 letters, digits, - and _, and starts with a letter or digit';
+
 /** Names appear as metric labels, in URLs and in dotted keys. */
-export const name = z
-  .string()
-  .regex(
-    /^[a-zA-Z0-9][\w-]{0,62}$/,
-    'a name is 1 to 63 letters, digits, - and _, and starts with a letter or digit',
-  );
+export const name = z.string().regex(/^[a-zA-Z0-9][\w-]{0,62}$/, NOT_A_NAME);
+
+/** Also the names of what comes from a cluster. Only they have colons, so they never clash with the file's. */
+export const anyName = z.string().regex(/^[a-zA-Z0-9][\w-]{0,62}(:[\w:-]{1,900})?$/, NOT_A_NAME);
 
 /** Widens the input type to what `tidy` accepts for any list: one item alone. */
 export function oneOrMore<Item, Input>(list: z.ZodType<Item[], Input[]>): z.ZodType<Item[], Input | Input[]> {
@@ -20,6 +20,15 @@ export type Text = z.ZodType<string, string>;
 
 /** No message repeats it. */
 export const secretText: Text = z.string('expected text').trim();
+
+export const configMapName: Text = z
+  .string()
+  .trim()
+  .max(253)
+  .regex(
+    /^[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*$/,
+    'expected the name of a ConfigMap: lower-case letters, digits, "-" and "."',
+  );
 
 /** Fails the transform in progress. */
 export function refuse(context: z.RefinementCtx, message: string): never {
@@ -37,6 +46,15 @@ export const filePath: Text = z
   .trim()
   .min(1, 'expected the path of a file')
   .overwrite((path) => resolve(folder, path));
+
+/** Starts the name of a PEM that comes from a cluster's object, and not from a file. */
+export const FROM_CLUSTER = 'kubernetes:';
+
+export const pemFile: Text = z
+  .string()
+  .trim()
+  .min(1, 'expected the path of a file')
+  .overwrite((path) => (path.startsWith(FROM_CLUSTER) ? path : resolve(folder, path)));
 
 /** Runs `parse`, which has to be synchronous, with relative paths starting beside `file`. */
 export function withPathsBeside<Parsed>(file: string, parse: () => Parsed): Parsed {

@@ -19,6 +19,11 @@ export function kindsOf(given: Partial<Record<ValveKind, unknown>>): ValveKind[]
   return (Object.keys(DEFAULT_ORDER) as ValveKind[]).filter((kind) => given[kind] !== undefined);
 }
 
+/** Whether one of the gateway's valves is meant for a route that has these `useValves`. */
+export function isChosen(name: string, { optIn }: ValveConfig, useValves: readonly string[] = []): boolean {
+  return !optIn || useValves.includes(name);
+}
+
 /** Those that are enabled, as a request passes them. */
 export function inRunningOrder<Valve extends { name: string; config: ValveConfig }>(
   valves: Valve[],

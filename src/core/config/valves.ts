@@ -9,7 +9,7 @@ import { forwardAuth } from './forward-auth.ts';
 import { headerName, headerValueOrSource, method } from './http-values.ts';
 import { jwt } from './jwt.ts';
 import { count, duration, size } from './quantities.ts';
-import { filePath, name, oneOrMore, refuse, type Text } from './values.ts';
+import { anyName, filePath, name, oneOrMore, refuse, type Text } from './values.ts';
 import { kindsOf } from './valve-kinds.ts';
 
 const rateLimit = z.strictObject({
@@ -46,6 +46,7 @@ const origin = z
   .trim()
   .transform((text, context) => {
     if (text === '*') return text;
+    if (/^https?:\/\/\*$/i.test(text)) return text.toLowerCase();
     const url = URL.parse(text);
     const isBare = /^[a-z][\w+.-]*:\/\/(\*\.)?[^*/?#@]+\/?$/i.test(text);
     if (url && isBare) return `${url.protocol}//${url.host}`.toLowerCase();
@@ -66,7 +67,7 @@ const headerNames = oneOrMore(z.array(z.string().trim().pipe(headerName)));
 const cors = z
   .strictObject({
     origins: oneOrMore(z.array(origin).min(1)).describe(
-      'Origins that may read responses: `https://example.com`, `https://*.example.com` or `*`.',
+      'Origins that may read responses: `https://example.com`, `https://*.example.com`, `https://*` or `*`.',
     ),
     methods: oneOrMore(z.array(methodOrAny).min(1))
       .prefault(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'])
@@ -172,6 +173,10 @@ const valve = z
       .describe(
         'Time allowed for an asynchronous `before`, `after` or `close`, and for silence in a body stream.',
       ),
+    optIn: z
+      .boolean()
+      .optional()
+      .describe('Run only on routes that name this valve, in `useValves` or in an `ExtensionRef` filter.'),
     enabled: z
       .boolean()
       .prefault(true)
@@ -189,6 +194,7 @@ const valve = z
   });
 
 export const valves = z.record(name, valve).prefault({});
+export const routeValves = z.record(anyName, valve).prefault({});
 
 export type ValveKind = keyof typeof kinds;
 export type ValveConfig = z.output<typeof valve>;

@@ -96,7 +96,9 @@ export class Matcher {
 
   outranks(other: Matcher): boolean {
     const index = this.firstDifference(other);
-    return index === -1 ? this.name < other.name : this.scores[index]! > other.scores[index]!;
+    if (index !== -1) return this.scores[index]! > other.scores[index]!;
+    const [mine, theirs] = [this.config.source ?? this.name, other.config.source ?? other.name];
+    return mine === theirs ? this.name < other.name : mine < theirs;
   }
 
   /** In words, for a route that this one outranks. */
@@ -118,7 +120,8 @@ export function toggleSlash(path: string): string {
 }
 
 /** Whether the route turns clients away, so that a request gains by missing it. */
-export function isGuarded({ respond, valves }: RouteConfig): boolean {
+export function isGuarded({ respond, valves, useValves }: RouteConfig): boolean {
+  if (useValves?.length) return true;
   if (respond && respond.status >= 400 && respond.status < 500) return true;
   return Object.values(valves).some((valve) => valve.enabled && GUARDS.some((kind) => kind in valve));
 }

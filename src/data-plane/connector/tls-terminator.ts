@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import type { SecureContext, SecureContextOptions, Server, TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
 import type { ConnectorTls } from '../../core/config/tls.ts';
+import { hostName, isolatedHostOf } from '../../core/routing/hosts.ts';
 import type { ServerCredentials } from '../../core/tls.ts';
 import { transportOf } from '../io/raw-socket.ts';
 
@@ -28,7 +29,7 @@ export class TlsTerminator {
       ALPNProtocols: [...(http2 ? ['h2'] : []), 'http/1.1', 'http/1.0'],
       SNICallback: contexts.length > 1 ? chooserAmong(contexts) : undefined,
       requestCert: clientCa !== undefined,
-      rejectUnauthorized: clientAuth !== 'optional',
+      rejectUnauthorized: (clientAuth ?? 'required') === 'required',
       handshakeTimeout: NEVER,
     });
     const turnAway = (socket: TLSSocket, error: unknown): void => {
@@ -39,7 +40,7 @@ export class TlsTerminator {
       turnAway(socket, socket.authorizationError ?? code ?? message),
     );
     this.server.on('secureConnection', (socket) => {
-      if (clientCa !== undefined && !socket.authorized && socket.getPeerX509Certificate()) {
+      if (clientAuth === 'optional' && !socket.authorized && socket.getPeerX509Certificate()) {
         turnAway(socket, socket.authorizationError);
         return;
       }
@@ -61,17 +62,33 @@ export class TlsTerminator {
 
 type Chooser = (name: string, done: (error: null, context?: SecureContext) => void) => void;
 
-/** A certificate for the very name wins over a wildcard. With neither, the server's own is used. */
-function chooserAmong(contexts: (SecureContextOptions & { cert: string })[]): Chooser {
+/**
+ * A name that some pairs have as their `host` gets one of those. A certificate for the very name wins over a
+ * wildcard. If none is found, the server's own is used.
+ */
+function chooserAmong(contexts: (SecureContextOptions & ServerCredentials['pairs'][number])[]): Chooser {
   const { X509Certificate } = process.getBuiltinModule('node:crypto');
   const { createSecureContext } = process.getBuiltinModule('node:tls');
-  const choices = contexts.map((options) => ({
-    certificate: new X509Certificate(options.cert),
-    context: createSecureContext({ ...options, honorCipherOrder: true }),
+  // Made on first use: a Gateway may have a thousand, and a renewal of one replaces them all.
+  const choices = contexts.map(({ host, ...options }) => ({
+    host,
+    certificate: lazy(() => new X509Certificate(options.cert)),
+    context: lazy(() => createSecureContext({ ...options, honorCipherOrder: true })),
   }));
-  const covering = (name: string, wildcards: boolean): SecureContext | undefined =>
-    choices.find(({ certificate }) => certificate.checkHost(name, { wildcards }))?.context;
+  const hosts = choices.flatMap(({ host }) => host ?? []);
+
+  function contextFor(name: string): SecureContext | undefined {
+    const host = isolatedHostOf(hosts, hostName(name));
+    const fitting = choices.filter((choice) => choice.host === host);
+    const covering = (wildcards: boolean): (typeof choices)[number] | undefined =>
+      fitting.find(({ certificate }) => certificate().checkHost(name, { wildcards }));
+    return (covering(false) ?? covering(true) ?? (host === undefined ? undefined : fitting[0]))?.context();
+  }
   // checkHost throws on some text that is no host name.
-  return (name, done) =>
-    done(null, /^[\w-][\w.-]*$/.test(name) ? (covering(name, false) ?? covering(name, true)) : undefined);
+  return (name, done) => done(null, /^[\w-][\w.-]*$/.test(name) ? contextFor(name) : undefined);
+}
+
+function lazy<Value>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => (value ??= make());
 }

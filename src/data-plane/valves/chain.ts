@@ -1,7 +1,7 @@
 // Works out which valves a route has, and in what order.
 
 import type { Logger } from 'pino';
-import { inRunningOrder, kindsOf } from '../../core/config/valve-kinds.ts';
+import { inRunningOrder, isChosen, kindsOf } from '../../core/config/valve-kinds.ts';
 import type { ValveKind } from '../../core/config/valves.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
 import type { ValveResource } from '../../core/messages.ts';
@@ -10,6 +10,7 @@ import type { Chain } from './chain-run.ts';
 import { ValveInstance } from './instance.ts';
 import type { Maker } from './kinds.ts';
 import { KINDS } from './kinds.ts';
+import type { BuiltInValve } from './valve.ts';
 
 export interface ChainContext {
   gatewayValves: ReadonlyMap<string, ValveResource>;
@@ -23,14 +24,20 @@ interface Declaration extends ValveResource {
   route: string | undefined;
 }
 
+const MISSING: BuiltInValve = { before: () => ({ status: 500 }) };
+
 /** Without a route, the gateway's own valves. Undefined if there are none. */
 export async function prepareChain(
   { gatewayValves, claim, log }: ChainContext,
   route?: string,
   own: ReadonlyMap<string, ValveResource> = new Map(),
+  useValves: readonly string[] = [],
 ): Promise<Chain | undefined> {
+  // A reload may remove a valve that a cluster's route still names, and the valve may have been its guard.
+  if (useValves.some((name) => !gatewayValves.has(name))) return [new ValveInstance(MISSING, Infinity, log)];
+  const chosen = [...gatewayValves].filter(([name, { config }]) => isChosen(name, config, useValves));
   const declarations = inRunningOrder(
-    [...new Map([...gatewayValves, ...own])].map(
+    [...new Map([...chosen, ...own])].map(
       ([name, valve]): Declaration => ({ ...valve, name, route: own.has(name) ? route : undefined }),
     ),
   );

@@ -19,6 +19,7 @@ export function corsValve(options: KindConfig<'cors'>): Valve {
   const listedMethods = methods.includes('*') ? undefined : methods.join(', ');
   const listedHeaders = allowHeaders?.includes('*') ? undefined : allowHeaders?.join(', ');
   const exposesByName = credentials && exposeHeaders.includes('*');
+  const listedExposed = exposesByName ? undefined : exposeHeaders.join(', ');
 
   function grantsFor(origin: string | undefined): Record<string, string> | undefined {
     if (isPublic) return { 'Access-Control-Allow-Origin': '*' };
@@ -50,6 +51,8 @@ export function corsValve(options: KindConfig<'cors'>): Valve {
           ...grants,
           'Access-Control-Allow-Methods': listedMethods ?? headers.get('Access-Control-Request-Method')!,
           ...(allowed && { 'Access-Control-Allow-Headers': allowed }),
+          // Browsers ignore it here, but Gateway API asks for it.
+          ...(listedExposed && { 'Access-Control-Expose-Headers': listedExposed }),
           'Access-Control-Max-Age': String(Math.floor(maxAge / 1000)),
           Vary: PREFLIGHT_VARY,
         },
@@ -81,6 +84,7 @@ function everyName(headers: ValveHeaders, listed: string[]): string[] {
 function matches(pattern: string, origin: string): boolean {
   const [scheme = '', parent] = pattern.split('*');
   if (parent === undefined) return origin === pattern;
+  if (parent === '') return origin.startsWith(scheme);
   return (
     origin.startsWith(scheme) &&
     origin.endsWith(parent) &&

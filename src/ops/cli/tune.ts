@@ -13,7 +13,7 @@ interface TuneOptions {
   local?: boolean;
 }
 
-const KEY = /^[\w-]+(\.[\w-]+)*$/;
+const KEY = /^[\w-]+(\.[\w:-]+)*$/;
 const WORDS: ReadonlyMap<string, unknown> = new Map<string, unknown>([
   ['true', true],
   ['false', false],

@@ -2,7 +2,7 @@
 
 import { mirrorsOf } from '../../core/config/release.ts';
 import type { Config, RouteConfig } from '../../core/config/schema.ts';
-import { inRunningOrder, kindsOf } from '../../core/config/valve-kinds.ts';
+import { inRunningOrder, isChosen, kindsOf } from '../../core/config/valve-kinds.ts';
 import { AddressRanges, Sender } from '../../core/routing/forwarded.ts';
 import { type Matcher, methodsOf } from '../../core/routing/matcher.ts';
 import { readPath } from '../../core/routing/path.ts';
@@ -53,9 +53,11 @@ export function explain(question: Question, gateway: Gateway): Explanation {
   const others = path
     ? losersOf(resolver, new RequestView(sent, connector, path.canonical, sent.method), winner)
     : [];
-  const own = (found instanceof Unrouted ? found.intended : found)?.matcher.config.valves ?? {};
+  const { valves: own = {}, useValves } =
+    (found instanceof Unrouted ? found.intended : found)?.matcher.config ?? {};
+  const chosen = Object.entries(config.valves).filter(([name, valve]) => isChosen(name, valve, useValves));
   const chain = inRunningOrder(
-    Object.entries({ ...config.valves, ...own }).map(([name, config]) => ({ name, config })),
+    Object.entries({ ...Object.fromEntries(chosen), ...own }).map(([name, config]) => ({ name, config })),
   );
   const valves = chain.map(({ name, config }) => ({
     name,

@@ -67,6 +67,7 @@ const status = z.object({
   pollers: z.array(z.object({ utilization: figure, stuck: z.boolean() })),
   config: z.object({ loadedAt: name, error: text.optional(), needsRestart: z.array(text) }),
   overrides: z.object({ local: z.array(text), error: text.optional() }),
+  gatewayApi: z.object({ error: text.optional() }).optional(),
 });
 
 const finding = z.object({

@@ -75,7 +75,7 @@ export function replicaStatusOf({ id, status, history }: Report, self: boolean):
 }
 
 function warningsOf(
-  { connectors, pollers, config, overrides }: Report['status'],
+  { connectors, pollers, config, overrides, gatewayApi }: Report['status'],
   inTouch: boolean | null,
 ): string[] {
   const paused = Object.keys(connectors).filter((name) => connectors[name]!.paused);
@@ -87,6 +87,7 @@ function warningsOf(
     config.error !== undefined && 'the last reload failed',
     config.needsRestart.length > 0 && 'waits for a restart',
     overrides.error !== undefined && 'its store of overrides has a problem',
+    gatewayApi?.error !== undefined && 'does not follow Gateway API in full',
     overrides.local.length > 0 && 'has local overrides',
   ].filter((warning) => warning !== false);
 }

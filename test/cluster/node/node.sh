@@ -2,7 +2,7 @@
 # One node of real Kubernetes, built from the Go modules in go.mod, for a Linux machine that can pull no image.
 # It has its own network, mounts, processes and cgroups, and no route to anywhere else.
 #
-#   node.sh build BIN           builds the programs into BIN
+#   node.sh build BIN           builds the programs and Gateway API's conformance suite into BIN
 #   node.sh run BIN STATE       runs the node until standard input closes, then removes it and STATE
 #   node.sh stop_api BIN STATE  ends the API server, until start_api
 #
@@ -22,16 +22,23 @@ cgroup=$(basename "$state")
 export PATH=$bin:$PATH:/usr/sbin KUBECONFIG=$state/kubeconfig
 
 build() {
-  local version=k8s.io/component-base/version tag minor
+  local version=k8s.io/component-base/version tag minor flags
   tag=$(go list -C "$here" -m -f '{{.Version}}' k8s.io/kubernetes)
   minor=$(cut -d. -f2 <<<"$tag")
   mkdir -p "$bin.partial"
   # Without inlining and debug information, the build takes about half as long.
-  CGO_ENABLED=0 go build -C "$here" '-gcflags=all=-l -dwarf=false' -o "$bin.partial/" \
-    "-ldflags=-s -w -X $version.gitVersion=$tag -X $version.gitMajor=1 -X $version.gitMinor=$minor" tool
+  flags=(-C "$here" '-gcflags=all=-l -dwarf=false'
+    "-ldflags=-s -w -X $version.gitVersion=$tag -X $version.gitMajor=1 -X $version.gitMinor=$minor")
+  CGO_ENABLED=0 go build "${flags[@]}" -o "$bin.partial/" tool
   mv "$bin.partial/server" "$bin.partial/etcd"
+  CGO_ENABLED=0 go test "${flags[@]}" -c -vet=off -o "$bin.partial/conformance" ./conformance
+  install -D -m 644 -t "$bin.partial/gateway-api" "$(folder_of sigs.k8s.io/gateway-api)"/config/crd/standard/*
+  grep -rhoP 'image: \K\S+' "$(folder_of sigs.k8s.io/gateway-api/conformance)"/{base,tests} |
+    sort -u >"$bin.partial/conformance-images"
   mv "$bin.partial" "$bin"
 }
+
+folder_of() { go list -C "$here" -m -f '{{.Dir}}' "$1"; }
 
 # Standard input also closes when the tests are killed, so the node never outlives them.
 run() {
@@ -44,7 +51,7 @@ run() {
   node=$!
   retry pgrep -P $node >"$state/pid"
   retry test -S "$state/containerd.sock"
-  import_pause_image
+  import_program "$(command -v catatonit)" '"-P"' localhost/pause:1
   retry inside kubectl wait --for=condition=Ready node/node --timeout=5s >/dev/null
   retry inside kubectl get serviceaccount default >/dev/null
   echo ready
@@ -78,17 +85,25 @@ retry() {
   return 1
 }
 
-import_pause_image() {
-  local image=$state/pause
-  mkdir -p "$image/root"
-  install -m 755 "$(command -v catatonit)" "$image/root/pause"
+# The echo server also stands in for the suite's DNS server, which only has to run: it is there for UDP routes.
+import_conformance_images() {
+  mapfile -t names <"$bin/conformance-images"
+  import_program "$bin/echo-basic" '' "${names[@]}"
+}
+
+# Takes a static program, its arguments as JSON, and the names of the image.
+import_program() {
+  local image tags
+  image=$(mktemp -d -p "$state")
+  tags=$(printf '"%s",' "${@:3}")
+  install -D -m 755 "$1" "$image/root/program"
   chmod 755 "$image/root"
   tar -C "$image/root" -cf "$image/layer.tar" .
   cat >"$image/config.json" <<EOF
-{"architecture": "$(dpkg --print-architecture)", "os": "linux", "config": {"Entrypoint": ["/pause", "-P"]},
+{"architecture": "$(dpkg --print-architecture)", "os": "linux", "config": {"Entrypoint": ["/program"${2:+, $2}]},
  "rootfs": {"type": "layers", "diff_ids": ["sha256:$(sha256sum <"$image/layer.tar" | cut -c-64)"]}}
 EOF
-  echo '[{"Config": "config.json", "RepoTags": ["localhost/pause:1"], "Layers": ["layer.tar"]}]' >"$image/manifest.json"
+  echo "[{\"Config\": \"config.json\", \"RepoTags\": [${tags%,}], \"Layers\": [\"layer.tar\"]}]" >"$image/manifest.json"
   tar -C "$image" -cf "$image.tar" layer.tar config.json manifest.json
   retry import_image "$image.tar"
 }

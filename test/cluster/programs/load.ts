@@ -4,6 +4,7 @@
 import { once } from 'node:events';
 import { Agent, createServer, request } from 'node:http';
 import { type ClientHttp2Session, connect } from 'node:http2';
+import { request as secureRequest } from 'node:https';
 import { createServer as createTcpServer } from 'node:net';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
@@ -11,8 +12,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, credentials } from '@grpc/grpc-js';
 
 export interface Kind {
-  protocol: 'http1' | 'http2' | 'grpc';
+  /** `https` makes a new connection for each request, and takes any certificate. */
+  protocol: 'http1' | 'http2' | 'grpc' | 'https';
   host: string;
+  /** In place of the plan's. */
+  address?: string;
   /** The echo program's gRPC method is always /test.Echo/Call. */
   path?: string;
 }
@@ -60,6 +64,18 @@ const PROTOCOLS: Record<Kind['protocol'], (address: string, kind: Kind) => Conne
       close: () => agent.destroy(),
     };
   },
+  https: (address, { host, path = '/' }) => ({
+    async post(body) {
+      const options = { method: 'POST', headers: { host }, agent: false, rejectUnauthorized: false };
+      const sent = secureRequest(`https://${address}${path}`, {
+        ...options,
+        signal: AbortSignal.timeout(PATIENCE),
+      });
+      const [response] = await once(sent.on('error', () => {}).end(body), 'response');
+      return requireOk(response.statusCode, await text(response));
+    },
+    close() {},
+  }),
   http2(address, { host, path = '/' }) {
     let session: ClientHttp2Session | undefined;
     return {
@@ -115,7 +131,7 @@ let lastId = 0;
 
 async function keepSending(plan: Plan, kind: string): Promise<void> {
   const { address, kinds, delay, pause, requestsPerClient = Infinity } = plan;
-  const connection = PROTOCOLS[kinds[kind].protocol](address, kinds[kind]);
+  const connection = PROTOCOLS[kinds[kind].protocol](kinds[kind].address ?? address, kinds[kind]);
   for (let count = 0; count < requestsPerClient && Date.now() < endsAt; count++) {
     const sent = { id: String(++lastId), kind, sentAt: Date.now() };
     try {

@@ -114,11 +114,13 @@ export async function createNamespace(name = `weir-test-${randomBytes(3).toStrin
   };
 }
 
-/** Only on the tests' own node. */
-export async function withoutApiServer(work: () => Promise<void>): Promise<void> {
+/** Runs a command of node.sh, and so works only on the tests' own node. */
+export async function askNode(command: string): Promise<void> {
   const { script, bin, state } = cluster.node!;
-  const ask = (command: string) =>
-    promisify(execFile)('bash', [script, command, bin, state], { env: { PATH: cluster.path } });
-  await ask('stop_api');
-  await work().finally(() => ask('start_api'));
+  await promisify(execFile)('bash', [script, command, bin, state], { env: { PATH: cluster.path } });
+}
+
+export async function withoutApiServer(work: () => Promise<void>): Promise<void> {
+  await askNode('stop_api');
+  await work().finally(() => askNode('start_api'));
 }

@@ -54,7 +54,7 @@ function loaderFor(context: string, settings: string): string[] {
 
 async function startNode() {
   const script = join(NODE, 'node.sh');
-  const bin = join(CACHE, `programs-${digestOf(NODE, ['go.mod', 'go.sum', 'coredns'])}`);
+  const bin = join(CACHE, `programs-${digestOf(NODE, ['go.mod', 'go.sum', 'coredns', 'conformance'])}`);
   requireMachine(existsSync(bin) ? PROGRAMS : [...PROGRAMS, 'go']);
   if (!existsSync(bin)) {
     console.log(`Building Kubernetes into ${bin}. This takes about ten minutes, once.`);

@@ -42,6 +42,8 @@ const upstreams = {
   mutual: at(both, { caFile, ...client.files }, { healthCheck }),
   http2: at(both, { caFile, ...client.files }, { healthCheck, protocol: 'http2' }),
   renamed: at(both, { caFile, serverName: 'app.test' }, byAddress),
+  listed: at(both, { caFile, serverName: 'other.test', subjectAltNames: ['spiffe://a/b', 'app.test'] }),
+  unlisted: at(both, { caFile, subjectAltNames: ['other.test', 'app.test, DNS:localhost'] }),
   unverified: at(both, { verify: false }, byAddress),
   unknown: at(both, undefined, { healthCheck }),
   unknown2: at(both, undefined, { protocol: 'http2' }),
@@ -60,6 +62,7 @@ test.each([
   ['mutual', 'localhost weir 1.1'],
   ['http2', 'localhost weir 2.0'],
   ['renamed', 'app.test undefined 1.1'],
+  ['listed', 'other.test undefined 1.1'],
   ['unverified', 'false undefined 1.1'],
 ])('%s is shown this name, certificate and version: %s', async (name, seen) => {
   expect(await (await fetch(`${gateway.url}/${name}`)).text()).toBe(seen);
@@ -68,6 +71,7 @@ test.each([
 test.each([
   ['unknown', 'upstream_untrusted'],
   ['unknown2', 'upstream_untrusted'],
+  ['unlisted', 'upstream_untrusted'],
   ['misnamed', 'upstream_untrusted'],
   ['expired', 'upstream_untrusted'],
   ['plain', 'upstream_tls_failed'],

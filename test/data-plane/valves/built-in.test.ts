@@ -29,6 +29,7 @@ const gateway = await startTestGateway({
     cors: route('/cors', { cors }, { methods: ['GET', 'PUT'] }),
     open: route('/open', { cors: { origins: '*', allowHeaders: ['X-One'] } }),
     any: route('/any', { cors: { ...cors, ...wildcards } }),
+    secure: route('/secure', { cors: { ...cors, origins: 'https://*' } }),
     anonymous: route('/anonymous', { cors: { origins: '*', ...wildcards } }),
     headers: route('/headers', {
       headers: {
@@ -82,6 +83,13 @@ describe('cors', () => {
       Vary: expect.stringContaining('Origin'),
     });
     expect((await ask(gateway, request('OPTIONS /cors'))).status).toBe(405);
+  });
+
+  test('https://* takes any origin of that scheme, and no other', async () => {
+    const grants = ['https://any.test:8443', 'http://any.test', 'null'].map(async (origin) =>
+      (await preflight('/secure', origin)).header('access-control-allow-origin'),
+    );
+    expect(await Promise.all(grants)).toEqual(['https://any.test:8443', undefined, undefined]);
   });
 
   test.each(['https://app.test', 'https://a.b.shop.test'])('lets %s read', async (origin) => {

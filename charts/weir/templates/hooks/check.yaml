@@ -7,6 +7,9 @@
 {{- if hasKey $config "fleet" -}}
   {{- $_ := set $config "fleet" (set ($config.fleet | default dict) "peers" list) -}}
 {{- end -}}
+{{- with $config.gatewayApi -}}
+  {{- $_ := set . "enabled" false -}}
+{{- end -}}
 {{- $object := dict "root" . "name" (printf "%s-check" (include "weir.name" .)) "component" "check" -}}
 {{- $hook := dict
   "helm.sh/hook" "pre-install,pre-upgrade,pre-rollback"

@@ -4,9 +4,11 @@
 import type { Logger } from 'pino';
 import { ConfigError, type KeyPath, type Problem } from '../../../core/config/config-error.ts';
 import type { ConnectorTls, UpstreamTls } from '../../../core/config/tls.ts';
+import { FROM_CLUSTER } from '../../../core/config/values.ts';
 import type { ClientCredentials, KeyPair, ServerCredentials } from '../../../core/tls.ts';
 import type { ResourceId, Update } from '../../model/resources.ts';
-import { type PemFiles, PemSource } from './pem-source.ts';
+import type { Pem } from './pem.ts';
+import { FilePem, type PemFiles, type PemSource, SuppliedPem } from './pem-source.ts';
 import { checkSecretFiles } from './secret-files.ts';
 
 const LOOK_EVERY = 250;
@@ -17,6 +19,9 @@ interface Entry {
 }
 
 export class Certificates {
+  /** What a cluster's objects hold, by the names that stand in place of files. A change counts as a renewal. */
+  supplied: ReadonlyMap<string, Pem> = new Map();
+
   private readonly byFiles = new Map<string, Entry>();
 
   get sources(): PemSource[] {
@@ -32,7 +37,7 @@ export class Certificates {
       try {
         entries.set(
           key,
-          entries.get(key) ?? this.byFiles.get(key) ?? { source: new PemSource(files), users: new Set() },
+          entries.get(key) ?? this.byFiles.get(key) ?? { source: this.open(files), users: new Set() },
         );
       } catch (error) {
         problems.push({ path, message: (error as Error).message });
@@ -61,20 +66,31 @@ export class Certificates {
   forConnector(tls: ConnectorTls | undefined): ServerCredentials | undefined {
     if (!tls) return undefined;
     return {
-      pairs: [tls, ...tls.sni].map(({ certFile, keyFile }) => this.keyPair(certFile, keyFile)),
+      pairs: [
+        this.keyPair(tls.certFile, tls.keyFile),
+        ...tls.sni.map(({ certFile, keyFile, host }) => ({ ...this.keyPair(certFile, keyFile), host })),
+      ],
       clientCa: this.authorities(tls.clientCaFile),
     };
   }
 
   forUpstream(tls: UpstreamTls | undefined): ClientCredentials | undefined {
     if (!tls) return undefined;
-    const { caFile, certFile, keyFile, serverName, verify } = tls;
+    const { caFile, certFile, keyFile, serverName, subjectAltNames, verify } = tls;
     return {
       ca: this.authorities(caFile),
       serverName,
+      subjectAltNames,
       verify,
       ...(certFile && this.keyPair(certFile, keyFile!)),
     };
+  }
+
+  private open(files: PemFiles): PemSource {
+    const [name] = files;
+    return name.startsWith(FROM_CLUSTER)
+      ? new SuppliedPem(files, () => this.supplied.get(name))
+      : new FilePem(files);
   }
 
   private keyPair(certFile: string, keyFile: string): KeyPair {

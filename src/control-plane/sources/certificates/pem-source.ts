@@ -1,4 +1,4 @@
-// A certificate with its key, or a bundle of authorities, as last read in good order from its files.
+// A certificate with its key, or a bundle of authorities, as last seen in good order.
 
 import type { Logger } from 'pino';
 import { fingerprintOf } from '../file/read-text.ts';
@@ -6,10 +6,43 @@ import { type Pem, readAuthorities, readKeyPair } from './pem.ts';
 
 export type PemFiles = readonly [certFile: string, keyFile?: string];
 
-export class PemSource {
+export interface PemSource {
+  readonly files: PemFiles;
+  readonly pem: Pem;
+  /** Why what the files hold now is not in use. */
+  readonly problem: string | undefined;
+  /** True if it took new content. */
+  refresh(log: Logger): boolean;
+}
+
+/** One that comes from a cluster's object, and has been checked there. */
+export class SuppliedPem implements PemSource {
+  readonly files: PemFiles;
+  readonly problem: undefined = undefined;
+  pem: Pem;
+
+  private readonly current: () => Pem | undefined;
+
+  constructor(files: PemFiles, current: () => Pem | undefined) {
+    const pem = current();
+    if (!pem) throw new Error(`no Gateway or policy refers to ${files[0]}`);
+    this.files = files;
+    this.pem = pem;
+    this.current = current;
+  }
+
+  refresh(log: Logger): boolean {
+    const pem = this.current() ?? this.pem;
+    if (pem.cert === this.pem.cert) return false;
+    this.pem = pem;
+    logRenewal(log, this);
+    return true;
+  }
+}
+
+export class FilePem implements PemSource {
   readonly files: PemFiles;
   pem: Pem;
-  /** Why what the files hold now is not in use. */
   problem: string | undefined = undefined;
 
   private lastRead: string;
@@ -22,7 +55,7 @@ export class PemSource {
     this.pem = this.read();
   }
 
-  /** True if it took new content. Files must look the same twice, so that one being written is left until done. */
+  /** Files must look the same twice, so that one being written is left until done. */
   refresh(log: Logger): boolean {
     const seen = this.fingerprint();
     const isSettled = seen === this.lastSeen;
@@ -39,7 +72,7 @@ export class PemSource {
     }
     this.lastRead = seen;
     this.problem = undefined;
-    log.info({ file, expiresAt: new Date(this.pem.expiresAt) }, 'a certificate is renewed');
+    logRenewal(log, this);
     return true;
   }
 
@@ -51,4 +84,8 @@ export class PemSource {
   private fingerprint(): string {
     return this.files.map((file) => fingerprintOf(file!)).join();
   }
+}
+
+function logRenewal(log: Logger, { files, pem }: PemSource): void {
+  log.info({ file: files[0], expiresAt: new Date(pem.expiresAt) }, 'a certificate is renewed');
 }

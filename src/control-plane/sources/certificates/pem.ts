@@ -15,9 +15,16 @@ const MAX_BYTES = 1024 ** 2;
 const CERTIFICATE_START = /(?=-----BEGIN CERTIFICATE-----)/;
 const READ_FAILURES: Record<string, string> = { ENOENT: 'does not exist', EACCES: 'may not be read' };
 
-/** It expires with the certificate itself: a chain may well hold an expired cross-signature that clients pass by. */
 export function readKeyPair(certFile: string, keyFile: string): Pem {
-  const [cert, key] = [read(certFile), read(keyFile)];
+  return checkKeyPair({ cert: read(certFile), key: read(keyFile) }, certFile, keyFile);
+}
+
+export function readAuthorities(file: string): Pem {
+  return checkAuthorities(read(file), file);
+}
+
+/** It expires with the certificate itself: a chain may well hold an expired cross-signature that clients pass by. */
+export function checkKeyPair({ cert, key }: KeyPair, certFile: string, keyFile: string): Pem {
   const leaf = certificatesIn(certFile, cert)[0]!;
   if (!leaf.checkPrivateKey(privateKeyIn(keyFile, key)))
     throw new Error(`the key in ${keyFile} does not belong to the first certificate in ${certFile}`);
@@ -30,8 +37,7 @@ export function readKeyPair(certFile: string, keyFile: string): Pem {
 }
 
 /** A bundle is of use until the last of its authorities expires. */
-export function readAuthorities(file: string): Pem {
-  const cert = read(file);
+export function checkAuthorities(cert: string, file: string): Pem {
   const expiries = certificatesIn(file, cert).map(({ validTo }) => Date.parse(validTo));
   return { cert, expiresAt: Math.max(...expiries) };
 }

@@ -1,24 +1,16 @@
 // The parts of Kubernetes objects that the translation reads. The API server has checked them against their schemas.
 
+import type { KubeObject, Metadata } from '../../kubernetes/object.ts';
+
 export const GATEWAY_GROUP = 'gateway.networking.k8s.io';
-export const POLICY_GROUP = 'weir.internal';
-
-export interface Metadata {
-  name: string;
-  namespace?: string;
-  uid?: string;
-  resourceVersion?: string;
-  generation?: number;
-  creationTimestamp?: string;
-  deletionTimestamp?: string;
-  labels?: Record<string, string>;
-  annotations?: Record<string, string>;
-}
-
-export interface KubeObject {
-  metadata: Metadata;
-  status?: unknown;
-}
+export const WEIR_GROUP = 'weir.internal';
+/** On the Services of Gateways. Its value is the name of the ConfigMap that owns them. */
+export const OWNER_LABEL = `${WEIR_GROUP}/owner`;
+export const NAMESPACE_LABEL = `${WEIR_GROUP}/gateway-namespace`;
+/** Of all that Weir has put in a Service, so that what others add to it causes no write. */
+export const DIGEST_ANNOTATION = `${WEIR_GROUP}/digest`;
+/** On an EndpointSlice. */
+export const SERVICE_LABEL = 'kubernetes.io/service-name';
 
 export interface Reference {
   group?: string;
@@ -46,7 +38,7 @@ export interface GatewayClass extends KubeObject {
   spec: { controllerName: string; parametersRef?: Reference };
 }
 
-export interface Listener {
+export interface ListenerSpec {
   name: string;
   hostname?: string;
   port: number;
@@ -62,7 +54,7 @@ export interface FrontendTls {
 export interface Gateway extends KubeObject {
   spec: {
     gatewayClassName: string;
-    listeners: Listener[];
+    listeners: ListenerSpec[];
     addresses?: { type?: string; value?: string }[];
     infrastructure?: Pick<Metadata, 'labels' | 'annotations'> & { parametersRef?: Reference };
     allowedListeners?: { namespaces?: NamespaceFilter };
@@ -74,7 +66,7 @@ export interface Gateway extends KubeObject {
 }
 
 export interface ListenerSet extends KubeObject {
-  spec: { parentRef: Reference; listeners: Listener[] };
+  spec: { parentRef: Reference; listeners: ListenerSpec[] };
 }
 
 export interface NamedValue {
@@ -152,7 +144,13 @@ export interface RouteRule {
 /** An HTTPRoute or a GRPCRoute. */
 export interface Route extends KubeObject {
   spec: { parentRefs?: ParentReference[]; hostnames?: string[]; rules?: RouteRule[] };
+  /** Its rules were too large to keep. */
+  isTooLarge?: boolean;
 }
+
+export const ROUTE_KINDS = ['HTTPRoute', 'GRPCRoute'] as const;
+export type RouteKind = (typeof ROUTE_KINDS)[number];
+export type PolicyKind = 'BackendTLSPolicy' | 'UpstreamPolicy';
 
 export interface ReferenceGrant extends KubeObject {
   spec: {
@@ -196,6 +194,7 @@ export interface Service extends KubeObject {
     clusterIPs?: string[];
     ipFamilies?: string[];
     loadBalancerIP?: string;
+    externalTrafficPolicy?: string;
     selector?: Record<string, string>;
     ports?: ServicePort[];
   };
@@ -226,6 +225,8 @@ export interface Kinds {
   UpstreamPolicy: UpstreamPolicy;
   Namespace: KubeObject;
   Service: Service;
+  /** The Services that Weir has made for Gateways, by name. */
+  GatewayService: Service;
   EndpointSlice: EndpointSlice;
   Secret: DataObject;
   ConfigMap: DataObject;
@@ -233,10 +234,16 @@ export interface Kinds {
 
 export type Kind = keyof Kinds;
 
+/** The kinds whose status Weir writes, the most urgent first. */
+export const STATUS_KINDS = [
+  'GatewayClass',
+  'Gateway',
+  'ListenerSet',
+  'BackendTLSPolicy',
+  'UpstreamPolicy',
+  ...ROUTE_KINDS,
+] as const;
+export type StatusKind = (typeof STATUS_KINDS)[number];
+
 /** Each kind by `keyOf`. A map may be changed in place between translations, but an object is only ever replaced. */
 export type Objects = { readonly [K in Kind]: ReadonlyMap<string, Kinds[K]> };
-
-/** `namespace/name`, or the name alone for a kind that has no namespace. */
-export function keyOf({ namespace, name }: Pick<Metadata, 'namespace' | 'name'>): string {
-  return namespace ? `${namespace}/${name}` : name;
-}

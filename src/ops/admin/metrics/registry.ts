@@ -10,6 +10,7 @@ import { EXECUTOR_METRICS } from './executor.ts';
 import { expose, exposeProcess } from './exposition.ts';
 import { FLEET_METRICS } from './fleet.ts';
 import { GATEWAY_METRICS } from './gateway.ts';
+import { GATEWAY_API_METRICS } from './gateway-api.ts';
 import type { Metric } from './metric.ts';
 import { RELEASE_METRICS } from './releases.ts';
 import { ROUTE_METRICS } from './routes.ts';
@@ -23,6 +24,7 @@ export const METRICS_BY_SUBJECT: Record<string, Metric[]> = {
   Upstreams: UPSTREAM_METRICS,
   Certificates: CERTIFICATE_METRICS,
   Fleet: FLEET_METRICS,
+  'Gateway API': GATEWAY_API_METRICS,
   Gateway: GATEWAY_METRICS,
 };
 

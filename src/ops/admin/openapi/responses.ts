@@ -106,6 +106,14 @@ const status = z.object({
     local: z.array(text),
     error: text.optional(),
   }),
+  gatewayApi: z
+    .object({
+      ready: z.boolean().describe("It has made all of the cluster's routes live once."),
+      holdsLease: z.boolean(),
+      objects: z.record(text, figure).describe("How many of each kind are Weir's."),
+      error: text.optional(),
+    })
+    .optional(),
 }) satisfies z.ZodType<Status>;
 
 const replicaStatus = status

@@ -27,6 +27,7 @@ export function statusReport(status: Status, advice: Advice, limits: LimitsView 
       status.overrides.dormant.join('\n'),
     ),
     warning('The store of overrides has a problem:', status.overrides.error),
+    warning('Gateway API is not followed in full:', status.gatewayApi?.error),
   ]);
 }
 

@@ -9,7 +9,7 @@ import type { Setting } from './settings.ts';
 import { REACH, type Tuner } from './tuner.ts';
 
 const MAIN_LIMIT =
-  /\.(maxConnections|acceptCount|maxThreads|maxQueueSize|queueTimeout|maxConcurrency|fleetMaxConcurrency|responseTimeout|split\.[\w-]+|mirror\.percent)$/;
+  /\.(maxConnections|acceptCount|maxThreads|maxQueueSize|queueTimeout|maxConcurrency|fleetMaxConcurrency|responseTimeout|split\.[\w:-]+|mirror\.percent)$/;
 
 export function LimitsPanel({ tuner }: { tuner: Tuner }): JSX.Element {
   const [filter, setFilter] = useState('');

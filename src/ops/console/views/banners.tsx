@@ -50,7 +50,7 @@ function ofFleet({ fleet }: Snapshot): Banner[] {
   return [['warn', 'Part of the fleet is missing', `No answer from ${names}.`]];
 }
 
-function ofStatus({ state, executor, pollers, config, overrides }: Status): Banner[] {
+function ofStatus({ state, executor, pollers, config, overrides, gatewayApi }: Status): Banner[] {
   const { busy, queued, streams } = executor;
   const left = `${figure(busy)} running, ${figure(queued)} queued and ${figure(streams)} streaming`;
   const banners: Banner[] = [];
@@ -72,5 +72,6 @@ function ofStatus({ state, executor, pollers, config, overrides }: Status): Bann
   if (config.needsRestart.length > 0)
     banners.push(['warn', 'Waiting for a restart', config.needsRestart.join(', ')]);
   if (overrides.error) banners.push(['warn', 'The store of overrides has a problem', overrides.error]);
+  if (gatewayApi?.error) banners.push(['warn', 'Gateway API is not followed in full', gatewayApi.error]);
   return banners;
 }

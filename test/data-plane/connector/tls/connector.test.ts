@@ -44,6 +44,13 @@ const gateway = await startTestGateway(proxyTo(upstream), {
     http: connector({ sni: sni.map(({ files }) => files) }),
     mutual: connector({ clientCaFile: authority.caFile, sni: [sni[0].files] }),
     lenient: connector({ clientCaFile: authority.caFile, clientAuth: 'optional' }),
+    trusting: connector({ clientCaFile: authority.caFile, clientAuth: 'unverified' }),
+    tied: connector({
+      sni: [
+        { ...sni[0].files, host: '*.team.test' },
+        { ...sni[1].files, host: 'own.team.test' },
+      ],
+    }),
     narrow: connector({ handshakeTimeout: '1h' }, { maxConnections: 1, acceptCount: 1 }),
     hasty: connector(
       { handshakeTimeout: 400, http2: false, minVersion: 'TLSv1.3' },
@@ -52,7 +59,7 @@ const gateway = await startTestGateway(proxyTo(upstream), {
     h2c: { host: '127.0.0.1', port: 0, h2c: true },
   },
 });
-const { mutual, lenient, narrow, hasty, h2c } = gateway.addresses.connectors;
+const { mutual, lenient, trusting, tied, narrow, hasty, h2c } = gateway.addresses.connectors;
 const figures = (name: string) => gateway.status().connectors[name];
 
 function connectPlain({ host, port }) {
@@ -121,6 +128,14 @@ test.each([
   expect(await servedName(gateway, asked)).toBe(served);
 });
 
+test.each([
+  ['a.b.team.test', '*.shop.test'],
+  ['OWN.team.test', 'pay.shop.test'],
+  ['pay.shop.test', 'localhost'],
+])('serves a certificate that has a host for that alone: for %s, that of %s', async (asked, served) => {
+  expect(await servedName(tied, asked)).toBe(served);
+});
+
 test.each([undefined, 'www.shop.test'])(
   'demands a client certificate from its authority (SNI %s)',
   async (servername) => {
@@ -132,6 +147,7 @@ test.each([undefined, 'www.shop.test'])(
     expect(await outcome(mutual, stranger.pem)).toBe('');
     expect(await outcome(lenient)).toContain('200 OK');
     expect(await outcome(lenient, stranger.pem)).toBe('');
+    expect(await outcome(trusting, stranger.pem)).toContain('200 OK');
     await expect.poll(() => figures('mutual').connections + figures('lenient').connections).toBe(0);
   },
 );

@@ -1,0 +1,80 @@
+// The contents of the Secrets and ConfigMaps that something refers to. Of all the others, Weir sees only metadata.
+
+import { type ApiClient, ApiError, FORBIDDEN } from '../../kubernetes/api-call.ts';
+import { type KubeObject, partsOf } from '../../kubernetes/object.ts';
+import { KINDS, pathOf } from './kinds.ts';
+import type { DataObject } from './objects.ts';
+
+const AT_ONCE = 8;
+const ENTRIES = { Secret: ['tls.crt', 'tls.key'], ConfigMap: ['ca.crt'] };
+
+export class Contents {
+  readonly objects: Map<string, DataObject> = new Map();
+
+  private readonly api: ApiClient;
+  private readonly kind: keyof typeof ENTRIES;
+  private readonly watched: ReadonlyMap<string, KubeObject>;
+  private readonly namespaces: string[];
+  /** What the watch knew of each when it was fetched. */
+  private readonly fetched = new Map<string, KubeObject | undefined>();
+
+  constructor(
+    api: ApiClient,
+    kind: keyof typeof ENTRIES,
+    watched: ReadonlyMap<string, KubeObject>,
+    namespaces: string[],
+  ) {
+    this.api = api;
+    this.kind = kind;
+    this.watched = watched;
+    this.namespaces = namespaces;
+  }
+
+  /**
+   * Drops all but these, and fetches those that are new or have changed. True if it fetched any. A new one is asked
+   * for even if the watch has not seen it, since it may have been made a moment before the reference.
+   */
+  async follow(keys: Iterable<string>): Promise<boolean> {
+    const wanted = new Set(keys);
+    for (const key of this.fetched.keys()) {
+      if (wanted.has(key)) continue;
+      this.fetched.delete(key);
+      this.objects.delete(key);
+    }
+    const due = [...wanted].filter(
+      (key) => !this.fetched.has(key) || this.fetched.get(key) !== this.watched.get(key),
+    );
+    for (let start = 0; start < due.length; start += AT_ONCE)
+      await Promise.all(due.slice(start, start + AT_ONCE).map((key) => this.fetch(key)));
+    return due.length > 0;
+  }
+
+  private async fetch(key: string): Promise<void> {
+    const known = this.watched.get(key);
+    const object = await this.find(key);
+    this.fetched.set(key, known);
+    if (!object) {
+      this.objects.delete(key);
+      return;
+    }
+    const entries = Object.entries(object.data ?? {}).filter(([name]) => ENTRIES[this.kind].includes(name));
+    this.objects.set(key, { metadata: partsOf(key), data: Object.fromEntries(entries) });
+  }
+
+  /** A list rather than a get, so that a Secret of another type never leaves the API server. */
+  private async find(key: string): Promise<DataObject | undefined> {
+    const { namespace, name } = partsOf(key);
+    // A reference may hold any text, which must not reach into the selector.
+    if (!/^[a-z0-9.-]+$/.test(name) || (this.namespaces.length > 0 && !this.namespaces.includes(namespace)))
+      return undefined;
+    const fieldSelector = [`metadata.name=${name}`, KINDS[this.kind].fieldSelector ?? []].flat().join();
+    const path = (): string => `${pathOf(this.kind, namespace)}?${new URLSearchParams({ fieldSelector })}`;
+    try {
+      return (await this.api.json<{ items: DataObject[] }>({ path })).items[0];
+    } catch (error) {
+      if (this.namespaces.length > 0 && error instanceof ApiError && error.status === FORBIDDEN)
+        return this.objects.get(key);
+      throw error;
+    }
+  }
+}

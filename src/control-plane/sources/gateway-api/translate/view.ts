@@ -1,0 +1,119 @@
+// The cluster as a translation sees it. It remembers what each memoized function has read, and runs the function again
+// only when one of those things has changed. So the functions can be written as if they ran from scratch each time.
+
+import { isDeepStrictEqual } from 'node:util';
+import type { GatewayApiConfig } from '../../../../core/config/gateway-api.ts';
+import { getOrCreate } from '../../../../core/config/key-paths.ts';
+import type { Kind, Kinds, Objects } from '../objects.ts';
+
+/** What the translation needs to know of this replica. */
+export interface Facts {
+  /** Of the file's connectors and the admin server. */
+  ports: readonly number[];
+  /** The file's valves that an ExtensionRef may name. */
+  valves: readonly string[];
+  /** Why a connector could not be opened or a Service written, by its name. */
+  failures: ReadonlyMap<string, string>;
+}
+
+type Argument = string | number | boolean;
+type Query<Args extends Argument[], Result> = (view: View, ...args: Args) => Result;
+
+interface Entry {
+  compute(): unknown;
+  value: unknown;
+  /** Undefined if it has to be computed: it is new, or it reads the inputs themselves. */
+  reads: [Entry, unknown][] | undefined;
+  isInput: boolean;
+  checkedIn: number;
+}
+
+export class View {
+  readonly settings: GatewayApiConfig;
+
+  private objects!: Objects;
+  private facts!: Facts;
+  private readonly tables = new Map<unknown, Map<string, Entry>>();
+  private round = 0;
+  private reads: [Entry, unknown][] | undefined = undefined;
+
+  constructor(settings: GatewayApiConfig) {
+    this.settings = settings;
+  }
+
+  /** Runs one translation, and then forgets whatever it has not asked for. */
+  run<Result>(objects: Objects, facts: Facts, translate: () => Result): Result {
+    this.objects = objects;
+    this.facts = facts;
+    this.round++;
+    const result = translate();
+    for (const table of this.tables.values())
+      for (const [key, { checkedIn }] of table) if (checkedIn !== this.round) table.delete(key);
+    return result;
+  }
+
+  get<K extends Kind>(kind: K, key: string): Kinds[K] | undefined {
+    return this.read(kind, key, true, () => this.objects[kind].get(key) as Kinds[K] | undefined);
+  }
+
+  all<K extends Kind>(kind: K): Kinds[K][] {
+    return this.read('all', kind, true, () => [...this.objects[kind].values()] as Kinds[K][]);
+  }
+
+  fact<Name extends keyof Facts>(name: Name): Facts[Name] {
+    return this.read('facts', name, true, () => this.facts[name]);
+  }
+
+  /** The keys that the last translation looked for, whether or not they were there. */
+  keysRead(kind: Kind): { has(key: string): boolean; keys(): Iterable<string> } {
+    return this.tables.get(kind) ?? new Set();
+  }
+
+  /** What a memoized function has returned in the last translation. */
+  resultsOf<Result>(query: Query<never, Result>): Result[] {
+    return Array.from(this.tables.get(query)?.values() ?? [], ({ value }) => value as Result);
+  }
+
+  read<Result>(table: unknown, key: string, isInput: boolean, compute: () => Result): Result {
+    const entries = getOrCreate(this.tables, table, () => new Map());
+    const entry = getOrCreate(entries, key, () => ({ compute, isInput, checkedIn: 0 }));
+    const value = this.refresh(entry);
+    this.reads?.push([entry, value]);
+    return value as Result;
+  }
+
+  private refresh(entry: Entry): unknown {
+    if (entry.checkedIn === this.round) return entry.value;
+    // In the order of reading, so that nothing is asked of an object that has gone.
+    if (entry.reads?.every(([read, value]) => this.refresh(read) === value) !== true) this.compute(entry);
+    entry.checkedIn = this.round;
+    return entry.value;
+  }
+
+  private compute(entry: Entry): void {
+    const outer = this.reads;
+    this.reads = entry.isInput ? undefined : [];
+    entry.reads = undefined;
+    try {
+      const value = entry.compute();
+      // An equal result keeps its identity, which stops the change from spreading.
+      if (value !== entry.value && !isDeepStrictEqual(value, entry.value)) entry.value = value;
+      entry.reads = this.reads;
+    } finally {
+      this.reads = outer;
+    }
+  }
+}
+
+/** `compute` must take all that it knows from the view and its arguments, and return plain data. */
+export function memoized<Args extends Argument[], Result>(compute: Query<Args, Result>): Query<Args, Result> {
+  const query: Query<Args, Result> = (view, ...args) =>
+    view.read(query, args.join(' '), false, () => compute(view, ...args));
+  return query;
+}
+
+export function groupBy<Item>(items: Item[], keysOf: (item: Item) => string[]): Map<string, Item[]> {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) for (const key of keysOf(item)) getOrCreate(groups, key, () => []).push(item);
+  return groups;
+}
