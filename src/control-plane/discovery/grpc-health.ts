@@ -1,18 +1,12 @@
 // The call grpc.health.v1.Health/Check. Each of its two messages has one field, so they are coded here.
 
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
 import type { Socket } from 'node:net';
-import { requestOverHttp2 } from './http2-check.ts';
+import { replyOverHttp2 } from './http2-check.ts';
 
-const CALL = {
-  ':method': 'POST',
-  ':path': '/grpc.health.v1.Health/Check',
-  'content-type': 'application/grpc',
-  te: 'trailers',
-};
+const PATH = '/grpc.health.v1.Health/Check';
+const CALL = { 'content-type': 'application/grpc', te: 'trailers' };
 /** A flag for compression, and the message's length in four bytes. */
 const PREFIX_SIZE = 5;
-const MAX_REPLY_SIZE = 4096;
 /** A tag is the field's number times eight, plus its wire type. */
 const SERVICE_TAG = 0x0a;
 const STATUS_TAG = 0x08;
@@ -22,39 +16,21 @@ const HINTS: Record<number, string> = {
   12: ' (UNIMPLEMENTED): the server has no grpc.health.v1',
 };
 
-interface Reply {
-  /** The head and the trailers. A call that fails at once has its status in the head. */
-  fields: IncomingHttpHeaders;
-  body: Buffer;
-}
-
 /** Rejects unless the call succeeds and says SERVING. An empty `service` stands for the whole server. */
 export async function askGrpcHealth(
   socket: Socket,
-  headers: OutgoingHttpHeaders,
+  headers: Record<string, string>,
   service: string,
 ): Promise<void> {
-  const { fields, body } = await requestOverHttp2<Reply>(
+  const { head, body, trailers } = await replyOverHttp2(
     socket,
+    PATH,
     { ...headers, ...CALL },
-    (stream, resolve) => {
-      const reply: Reply = { fields: {}, body: Buffer.alloc(0) };
-      const keep = (more: IncomingHttpHeaders): void => void Object.assign(reply.fields, more);
-      stream
-        .on('response', keep)
-        .on('trailers', keep)
-        .on('data', (chunk: Buffer) => {
-          reply.body = Buffer.concat([reply.body, chunk]);
-          if (reply.body.length > MAX_REPLY_SIZE) stream.destroy(new Error('the reply is too large'));
-        })
-        .on('end', () => {
-          if (':status' in reply.fields) resolve(reply);
-        })
-        .end(requestFor(service));
-    },
+    requestFor(service),
   );
-  if (Number(fields[':status']) !== 200) throw new Error(`status ${fields[':status']}`);
-  const code = Number.parseInt(String(fields['grpc-status']), 10);
+  if (head.status !== 200) throw new Error(`status ${head.status}`);
+  // A call that fails at once has its status in the head.
+  const code = Number.parseInt((trailers ?? head.fields).get('grpc-status') ?? '', 10);
   if (Number.isNaN(code)) throw new Error('the reply has no grpc-status');
   if (code !== 0) throw new Error(`grpc-status ${code}${HINTS[code] ?? ''}`);
   const status = servingStatusIn(body);

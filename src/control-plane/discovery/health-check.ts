@@ -66,14 +66,13 @@ export async function checkHealth(
 async function ask(socket: Socket, url: URL, check: Check): Promise<void> {
   const { path, host = url.host, protocol, grpc } = check;
   const given = Object.entries(check.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]);
-  const headers = { 'user-agent': 'weir-health-check', ...Object.fromEntries(given) };
-  const overHttp2 = { ':scheme': url.protocol.slice(0, -1), ':authority': host, ...headers };
-  if (grpc) return askGrpcHealth(socket, overHttp2, grpc === true ? '' : grpc.service);
+  const headers = { host, 'user-agent': 'weir-health-check', ...Object.fromEntries(given) };
+  if (grpc) return askGrpcHealth(socket, headers, grpc === true ? '' : grpc.service);
   if (isAjp(url.href) && path === '/') return pingOverAjp(socket);
   let status: number;
-  if (isAjp(url.href)) status = await statusOverAjp(socket, path, { host, ...headers }, check.ajp);
-  else if (protocol === 'http2') status = await statusOverHttp2(socket, { ...overHttp2, ':path': path });
-  else status = await statusOverHttp1(socket, path, { host, ...headers });
+  if (isAjp(url.href)) status = await statusOverAjp(socket, path, headers, check.ajp);
+  else if (protocol === 'http2') status = await statusOverHttp2(socket, path, headers);
+  else status = await statusOverHttp1(socket, path, headers);
   if (status < 200 || status >= 400) throw new Error(`status ${status}`);
 }
 

@@ -131,15 +131,15 @@ export class Connector implements ConnectionOwner, Admitter {
   /** `early` are the bytes that have been read from the socket already. */
   private serve(opening: Opening, socket: Socket, { address, port }: Remote, early: Buffer): void {
     const { terminator } = this;
-    const plainPeer = (): Peer => new Peer(address, 'http', port);
-    const serveHttp1 = (bytes: Buffer): void => {
+    const servePlain = (isHttp2: boolean, bytes: Buffer): void => {
+      const Served = isHttp2 ? Http2Connection : Http1Connection;
       this.release(opening, socket);
-      const connection = new Http1Connection(socket, this, plainPeer());
+      const connection = new Served(socket, this, new Peer(address, 'http', port));
       this.open.add(connection);
       if (bytes.length > 0) connection.onRead(bytes, 0, bytes.length);
     };
     if (!terminator && !this.config.h2c) {
-      serveHttp1(early);
+      servePlain(false, early);
       return;
     }
     if (early.length > 0) socket.unshift(early);
@@ -151,15 +151,7 @@ export class Connector implements ConnectionOwner, Admitter {
       });
       return;
     }
-    sniffPreface(socket, (isHttp2, bytes) => {
-      if (!isHttp2) {
-        serveHttp1(bytes);
-        return;
-      }
-      this.release(opening, socket);
-      socket.unshift(bytes);
-      this.open.add(new Http2Connection(socket, this, plainPeer()));
-    });
+    sniffPreface(socket, servePlain);
   }
 
   private warnOfProxy(proxy: string, error: string): void {

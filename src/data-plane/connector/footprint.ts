@@ -2,6 +2,7 @@
 // resident memory with thousands of each.
 
 import { RequestParser } from '../../protocols/http1/request-parser.ts';
+import type { HeaderList } from '../../protocols/http2/hpack/decoder.ts';
 import type { Fields } from '../../protocols/message/fields.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 
@@ -10,8 +11,9 @@ const KB = 1024;
 export const CONNECTION_BYTES: number = 3 * KB;
 export const TLS_BYTES: number = 40 * KB;
 export const HANDSHAKE_BYTES: number = 64 * KB;
+/** With both header tables full. */
 export const SESSION_BYTES: number = 40 * KB;
-export const STREAM_BYTES: number = 4 * KB;
+export const STREAM_BYTES: number = 2 * KB;
 /** With its connection to an upstream. */
 const EXCHANGE_BYTES = 6 * KB;
 /** A compressor's tables, or a valve's streams. */
@@ -32,15 +34,14 @@ function sectionBytes(length: number, fields: number): number {
   return 2 * length + fields * FIELD_BYTES;
 }
 
-/** `list` holds names and values in turn. Node keeps it, and an object made of it, besides Weir's fields. */
-export function headerListBytes(list: string[]): number {
+export function headerListBytes({ fields }: HeaderList): number {
   let length = 0;
-  for (const text of list) length += text.length;
-  return length + sectionBytes(length, 2 * list.length);
+  for (const { size } of fields) length += size;
+  return sectionBytes(length, fields.length);
 }
 
 export function trailerBytes(trailers: Fields): number {
-  return headerListBytes([...trailers].flat());
+  return sectionBytes(trailers.toText().length, [...trailers].length);
 }
 
 export class WeighedParser extends RequestParser {

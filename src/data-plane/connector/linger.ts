@@ -7,17 +7,14 @@ import type { SocketWrapper } from '../io/socket-wrapper.ts';
 /** How long a silent client gets to read the response and close its side. */
 const LINGER = 1000;
 
-/** A wrapper, or one of Node's sockets. */
-type Ended = Pick<SocketWrapper, 'writableFinished' | 'pause' | 'resume' | 'destroy'>;
-
 export class Linger {
-  private readonly socket: Ended;
+  private readonly socket: SocketWrapper;
   private readonly total = new Stopwatch();
   private readonly silence = new Stopwatch();
   private allowance: number;
 
   /** The socket's writing side has been ended. It closes by itself once the client's has too. */
-  constructor(socket: Ended, allowance: number) {
+  constructor(socket: SocketWrapper, allowance: number) {
     this.socket = socket;
     this.allowance = allowance;
     socket.resume();

@@ -2,6 +2,7 @@
 
 import type { Socket } from 'node:net';
 import { now } from '../../core/clock.ts';
+import { PREFACE } from '../../protocols/http2/frames.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { descriptorOf } from '../io/raw-socket.ts';
 import type { Connection, ConnectionOwner } from './connection.ts';
@@ -65,9 +66,6 @@ export class Opening implements Connection {
   }
 }
 
-/** RFC 9113 §3.4. */
-const PREFACE: Buffer = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
-
 /**
  * Tells HTTP/2 by prior knowledge from HTTP/1 by a connection's first bytes.
  * Calls back with all that it has read, as soon as that is the preface or cannot become it.
@@ -76,7 +74,7 @@ export function sniffPreface(socket: Socket, onKnown: (isHttp2: boolean, bytes: 
   let bytes = Buffer.alloc(0);
   socket.on('data', function onData(more: Buffer): void {
     bytes = Buffer.concat([bytes, more]);
-    const matches = bytes.subarray(0, PREFACE.length).equals(PREFACE.subarray(0, bytes.length));
+    const matches = PREFACE.startsWith(bytes.toString('latin1', 0, PREFACE.length));
     if (matches && bytes.length < PREFACE.length) return;
     socket.off('data', onData).pause();
     onKnown(matches, bytes);

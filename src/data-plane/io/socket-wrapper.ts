@@ -1,4 +1,4 @@
-// A connection as the HTTP/1 code sees it, plain or encrypted, like Tomcat's SocketWrapper. Small writes are joined
+// A connection as the protocols' code sees it, plain or encrypted, like Tomcat's SocketWrapper. Small writes are joined
 // and sent at the end of the event loop's turn, and back-pressure is reported one way for small and large ones.
 //
 // Invariant: once both sides have ended, or either has failed, the wrapper destroys itself.

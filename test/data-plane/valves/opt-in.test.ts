@@ -18,7 +18,8 @@ test('one runs only on the routes that name it', async () => {
     Promise.all(['/open', '/closed', '/none'].map(async (path) => (await fetch(gateway.url + path)).status));
   expect(await statuses()).toEqual([200, 403, 404]);
   const explained = async (path: string) =>
-    (await adminOf(gateway).call('POST', '/v1/route', JSON.stringify({ url: gateway.url + path }))).body.valves;
+    (await adminOf(gateway).call('POST', '/v1/route', JSON.stringify({ url: gateway.url + path }))).body
+      .valves;
   expect([await explained('/open'), await explained('/closed')]).toMatchObject([[], [{ name: 'office' }]]);
 });
 

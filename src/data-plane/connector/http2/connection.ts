@@ -1,111 +1,118 @@
 // A client's HTTP/2 connection: many exchanges at once, one on each stream.
 //
-// Invariant: unless the client stalls or floods it with resets, or memory is short, a connection ends in two steps
+// Invariant: unless the client stalls or breaks a rule, or memory is short, a connection ends in two steps
 // (RFC 9113 §6.8). A first GOAWAY asks for no new streams, and a round trip later a second names the last.
 
-import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { now, Stopwatch } from '../../../core/clock.ts';
-import { isTls } from '../../../core/tls.ts';
-import type { Exchange } from '../../exchange/exchange.ts';
-import { isGrpcType } from '../../exchange/grpc.ts';
+import { ConnectionError, ErrorCode, INITIAL_WINDOW } from '../../../protocols/http2/frames.ts';
+import type { HeaderList } from '../../../protocols/http2/hpack/decoder.ts';
+import { Session, type SessionListener } from '../../../protocols/http2/session.ts';
+import type { Stream } from '../../../protocols/http2/stream.ts';
+import type { Exchange, Failure } from '../../exchange/exchange.ts';
 import type { Peer } from '../../exchange/peer.ts';
 import { checkIntake, countIntake } from '../../io/intake.ts';
-import { descriptorOf, resetSocket, transportOf } from '../../io/raw-socket.ts';
+import type { SocketListener, SocketWrapper } from '../../io/socket-wrapper.ts';
+import { atTurnEnd, type TurnTask } from '../../io/turn.ts';
+import { wrapSocket } from '../../io/wrap-socket.ts';
 import { AGE_JITTER, type Connection, type ConnectionOwner, NOT_IDLE } from '../connection.ts';
 import { SESSION_BYTES, TLS_BYTES } from '../footprint.ts';
-import { openSession } from './session.ts';
-import { Http2Stream, type IncomingStream } from './stream.ts';
-import { Transport } from './transport.ts';
+import { Linger } from '../linger.ts';
+import { Http2Stream, type StreamConnection } from './stream.ts';
 
 /** The second GOAWAY goes out after this long even if the client has not answered the PING. */
 const MAX_ROUND_TRIP = 2000;
-/** RFC 9113 §7. */
-const REFUSED_STREAM = 0x7;
-const ENHANCE_YOUR_CALM = 0xb;
+/** What a client may still send after the end: acknowledgements, and data within its windows. */
+const MAX_LATE_BYTES = 2 * 1024 ** 2;
+/** A head that exceeds twice maxHeaderSize by this much ends the connection. A smaller one gets a 431. */
+const HEAD_MARGIN = 16 * 1024;
 
-export class Http2Connection implements Connection {
+export class Http2Connection
+  implements Connection, StreamConnection, SessionListener<Http2Stream>, SocketListener, TurnTask
+{
   listIndex = -1;
+  readonly owner: ConnectionOwner;
+  readonly peer: Peer;
 
-  private readonly socket: Socket;
-  private readonly peer: Peer;
-  private readonly owner: ConnectionOwner;
-  private readonly transport: Transport;
-  private readonly session: ServerHttp2Session;
-  private readonly streams = new Set<Http2Stream>();
+  private readonly wrapper: SocketWrapper;
+  private readonly session: Session<Http2Stream>;
   private readonly idle = new Stopwatch();
+  private readonly sinceWarning = new Stopwatch();
   private readonly openedAt = now();
   private readonly ageFactor = 1 - AGE_JITTER * Math.random();
-  private sinceNotice: Stopwatch | undefined = undefined;
-  private sinceFlood: Stopwatch | undefined = undefined;
+  /** Which GOAWAY has been sent: none, the first or the second. */
+  private state: 'open' | 'warned' | 'closing' = 'open';
+  private linger: Linger | undefined = undefined;
   private requests = 0;
   private resets = 0;
-  private resetsSince = 0;
-  private lastStreamId = 0;
-  private lastBegunId = 0;
-  private readsAtLastLook = 0;
+  private secondBegan = this.openedAt;
 
   constructor(socket: Socket, owner: ConnectionOwner, peer: Peer) {
-    this.socket = socket;
-    this.peer = peer;
+    const { maxHeaderSize, http2 } = owner.config;
     this.owner = owner;
-    this.transport = new Transport(socket, owner.memory);
-    this.session = openSession(this.transport, owner.config);
-    this.session.on('error', closeFollows);
-    this.session.on(
-      'stream',
-      (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, list?: string[]) =>
-        this.onStream({ stream, headerList: list!, isGrpc: isGrpcType(headers['content-type']) }),
-    );
-    // Unlike a plain socket, an encrypted one can outlive its errors.
-    socket.on('error', () => socket.destroy());
-    // HTTP/2 has no half-close: a client that sends nothing more cannot even open its window.
-    socket.on('end', () => this.abandon());
-    socket.on('close', () => {
-      this.abandon();
-      peer.pinnedPools?.close();
-      owner.onClosed(this);
+    this.peer = peer;
+    this.wrapper = wrapSocket(socket, this);
+    this.session = new Session(this.wrapper, this, {
+      role: 'server',
+      maxStreams: http2.maxConcurrentStreams,
+      maxListSize: 2 * maxHeaderSize + HEAD_MARGIN,
+      streamWindow: INITIAL_WINDOW,
     });
+    this.wrapper.resume();
   }
 
+  // Connection
+
   get hasUnsentResponse(): boolean {
-    return this.socket.writableLength > 0 || [...this.streams].some((stream) => stream.hasUnsentResponse);
+    return this.wrapper.waitingSince !== 0 || this.streams().some((stream) => stream.hasUnsentResponse);
   }
 
   get heldBytes(): number {
-    const { socket, transport } = this;
-    if (socket.destroyed || transportOf(socket).destroyed) return 0;
-    let bytes = SESSION_BYTES + (isTls(socket) ? TLS_BYTES : 0) + transport.heldBytes;
-    for (const stream of this.streams) bytes += stream.heldBytes;
-    return bytes + (this.isInsideHead() ? 3 * this.owner.config.maxHeaderSize : 0);
+    const { wrapper, session } = this;
+    if (wrapper.isDestroyed) return 0;
+    let bytes = SESSION_BYTES + (wrapper.isEncrypted ? TLS_BYTES : 0) + wrapper.heldBytes + session.heldBytes;
+    for (const { listener } of session.streams) bytes += listener.heldBytes;
+    return bytes;
   }
 
   get descriptor(): number {
-    return descriptorOf(this.socket);
+    return this.wrapper.descriptor;
   }
 
   exchanges(): Exchange[] {
-    return [...this.streams].map(({ exchange }) => exchange).filter((exchange) => !exchange.isFinished);
+    return this.streams()
+      .map(({ exchange }) => exchange)
+      .filter((exchange) => !exchange.isFinished);
   }
 
   idleFor(time: number): number {
-    return this.streams.size > 0 || this.sinceNotice ? NOT_IDLE : this.idle.elapsed(time);
+    const isBusy =
+      this.session.streams.length > 0 || this.state !== 'open' || this.wrapper.waitingSince !== 0;
+    return isBusy ? NOT_IDLE : this.idle.elapsed(time);
   }
 
   sweep(time: number): void {
     const { config } = this.owner;
-    for (const stream of this.streams) stream.sweep(time);
+    const { session, wrapper } = this;
+    if (session.streams.length > 0) this.idle.restart();
+    for (const stream of this.streams()) stream.sweep(time);
     this.peer.pinnedPools?.sweep(time, config.keepAliveTimeout);
-    this.transport.sweep(time, config.connectionTimeout);
-    if (this.transport.isStalled(time, config.connectionTimeout)) {
-      for (const exchange of this.exchanges()) exchange.abort('client_stalled');
-      this.destroy();
-    } else if (this.sinceFlood) {
-      // A sweep later, because destroying the session drops a GOAWAY that has not left yet.
-      if (this.sinceFlood.elapsed(time) > 0) this.abandon();
-    } else if (this.sinceNotice) {
-      if (this.sinceNotice.elapsed(time) >= MAX_ROUND_TRIP) this.closeAfterStreams();
-    } else if (this.streams.size === 0) {
+    if (time - this.secondBegan >= 1000) {
+      this.secondBegan = time;
+      this.resets = 0;
+      session.renewAllowance();
+    }
+    if (wrapper.waitingSince !== 0 && time - wrapper.waitingSince >= config.connectionTimeout) {
+      this.abandon('client_stalled');
+      wrapper.reset();
+    } else if (this.linger) {
+      // However long a slow client takes over the last responses.
+      if (wrapper.waitingSince === 0) this.linger.sweep(time, config.connectionTimeout);
+    } else if (this.state === 'closing') {
+      this.closeIfDone();
+    } else if (this.state === 'warned') {
+      if (this.sinceWarning.elapsed(time) >= MAX_ROUND_TRIP) this.closeAfterStreams();
+    } else if (session.streams.length === 0) {
       const timeout = this.requests > 0 ? config.keepAliveTimeout : config.connectionTimeout;
       if (this.idle.elapsed(time) >= timeout) this.retire();
     } else if (this.hasServedEnough(time) && this.exchanges().length > 0) {
@@ -121,72 +128,94 @@ export class Http2Connection implements Connection {
 
   /** Without a 503, since the streams would keep their memory until the client had taken it. */
   shed(): void {
-    for (const exchange of this.exchanges()) exchange.abort('out_of_memory');
-    resetSocket(this.socket);
-    this.session.destroy();
-    this.streams.clear();
+    this.abandon('out_of_memory');
+    this.wrapper.reset();
   }
 
   destroy(): void {
-    this.socket.destroy();
+    this.session.flush();
+    this.wrapper.flush();
+    this.wrapper.destroy();
   }
 
-  /** Node tells of a head only when it is whole, and takes more than twice maxHeaderSize of one. */
-  private isInsideHead(): boolean {
-    if (this.readsAtLastLook !== this.transport.reads) {
-      this.readsAtLastLook = this.transport.reads;
-      this.lastBegunId = this.session.state.lastProcStreamID ?? 0;
-    }
-    return this.lastBegunId > this.lastStreamId;
-  }
+  // StreamConnection
 
-  private onStream(incoming: IncomingStream): void {
-    const { stream } = incoming;
-    stream.on('error', closeFollows);
-    this.lastStreamId = stream.id ?? this.lastStreamId;
-    if (stream.closed || stream.destroyed || this.sinceFlood) {
-      stream.close(ENHANCE_YOUR_CALM);
-      stream.resume();
-      this.countReset();
-      return;
-    }
-    // The transport holds input back now, but this had passed it already. The client may safely send it again.
-    if (this.owner.memory.isExhausted) {
-      stream.close(REFUSED_STREAM);
-      stream.resume();
-      return;
-    }
-    const served = new Http2Stream(incoming, this.peer, this.owner);
-    this.streams.add(served);
-    stream.on('close', () => this.onStreamClosed(served));
-    this.requests++;
-    if (this.hasServedEnough(served.exchange.startedAt)) this.retire();
-    served.start();
-    // Compression lets a few bytes of input stand for a large head.
-    countIntake(served.heldBytes);
-    checkIntake();
-  }
-
-  private onStreamClosed(stream: Http2Stream): void {
-    this.streams.delete(stream);
-    this.idle.restart();
-    // A gRPC refusal is whole at its head, while a valve may still be at work on a body that nobody gets.
-    if (stream.hasEnded) stream.exchange.endFiltered(undefined);
-    if (stream.exchange.isFinished) return;
-    stream.exchange.abort('client_closed');
-    if (stream.exchange.failure) this.countReset();
+  get sentBytes(): number {
+    return this.session.sentBytes;
   }
 
   /** A reset frees its stream at once, so maxConcurrentStreams alone would not bound the work begun. */
-  private countReset(): void {
-    const time = now();
-    if (time - this.resetsSince >= 1000) {
-      this.resetsSince = time;
-      this.resets = 0;
+  countReset(): void {
+    if (++this.resets > this.owner.config.http2.maxResetsPerSecond)
+      this.session.fail(new ConnectionError('Too many streams were reset.', ErrorCode.EnhanceYourCalm));
+  }
+
+  // SessionListener
+
+  wantsFlush(): void {
+    atTurnEnd(this);
+  }
+
+  onRequest(stream: Stream<Http2Stream>, list: HeaderList, isLast: boolean): void {
+    // The client may safely send it again.
+    if (this.owner.memory.isExhausted) {
+      stream.reset(ErrorCode.RefusedStream);
+      return;
     }
-    if (++this.resets <= this.owner.config.http2.maxResetsPerSecond || this.sinceFlood) return;
-    this.sinceFlood = new Stopwatch();
-    if (!this.session.destroyed) this.session.goaway(ENHANCE_YOUR_CALM);
+    const served = new Http2Stream(stream, list, isLast, this);
+    stream.listener = served;
+    this.requests++;
+    this.idle.restart();
+    if (this.hasServedEnough(served.exchange.startedAt)) this.retire();
+    served.start();
+    // Compression lets a few bytes of input stand for a large head.
+    countIntake(list.size > HEAD_MARGIN ? served.heldBytes : list.size);
+    checkIntake();
+  }
+
+  onPong(): void {
+    if (this.state === 'warned') this.closeAfterStreams();
+  }
+
+  onGoaway(): void {
+    this.closeAfterStreams();
+  }
+
+  onError(): void {
+    this.close();
+  }
+
+  // SocketListener and TurnTask
+
+  /** Also takes the bytes that were read to tell the protocol. */
+  onRead(bytes: Buffer, start: number, end: number): void {
+    if (this.linger) this.linger.discard(end - start);
+    else this.session.feed(bytes, start, end);
+  }
+
+  onDrain(): void {
+    this.session.resumeSending();
+  }
+
+  /** HTTP/2 has no half-close: a client that sends nothing more cannot even open its window. */
+  onFin(): void {
+    this.session.flush();
+    this.close();
+  }
+
+  onClose(): void {
+    this.abandon('client_closed');
+    this.peer.pinnedPools?.close();
+    this.owner.onClosed(this);
+  }
+
+  onTurnEnd(): void {
+    this.session.flush();
+    this.closeIfDone();
+  }
+
+  private streams(): Http2Stream[] {
+    return this.session.streams.map(({ listener }) => listener);
   }
 
   private hasServedEnough(time: number): boolean {
@@ -199,26 +228,31 @@ export class Http2Connection implements Connection {
   }
 
   private retire(): void {
-    if (this.sinceNotice) return;
-    this.sinceNotice = new Stopwatch();
-    if (this.session.closed || this.session.destroyed) return;
-    this.transport.sendShutdownNotice();
-    // The answer comes after every stream that the client opened before it read the notice.
-    this.session.ping(() => setImmediate(() => this.closeAfterStreams()));
+    if (this.state !== 'open') return;
+    this.state = 'warned';
+    this.session.warnOfGoaway();
   }
 
   private closeAfterStreams(): void {
-    this.session.close();
-    // A head that never ends is a stream to Node, which would wait for it for ever.
-    if (this.streams.size === 0 && this.idle.elapsed(now()) >= MAX_ROUND_TRIP) this.abandon();
+    if (this.state === 'closing') return;
+    this.state = 'closing';
+    this.session.goAway();
+    atTurnEnd(this);
   }
 
-  private abandon(): void {
-    for (const exchange of this.exchanges()) exchange.abort('client_closed');
-    this.session.destroy();
-    if (this.socket.destroyed) this.transport.destroy();
+  private closeIfDone(): void {
+    if (this.state === 'closing' && this.session.streams.length === 0) this.close();
+  }
+
+  private close(): void {
+    if (this.linger) return;
+    this.abandon('client_closed');
+    this.wrapper.end();
+    this.linger = new Linger(this.wrapper, MAX_LATE_BYTES);
+  }
+
+  private abandon(failure: Failure): void {
+    this.state = 'closing';
+    for (const { exchange } of this.session.close()) exchange.abort(failure);
   }
 }
-
-/** An error needs no handling of its own, but without a listener it would be thrown. */
-function closeFollows(): void {}
