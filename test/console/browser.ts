@@ -1,16 +1,11 @@
 // Opens the console in Chromium. Whatever a test does, it fails on a script error, a breach of the policy or an outside request.
 
-import { execFileSync } from 'node:child_process';
-import { chromium } from 'playwright-core';
 import { expect } from 'vitest';
+import { launchChromium } from '../support/chromium.ts';
 import { cleanUp } from '../support/cleanup.ts';
 
 export async function startBrowser() {
-  const executablePath = execFileSync('sh', ['-c', 'command -v chromium || echo "chromium is not on PATH"'])
-    .toString()
-    .trim();
-  const browser = await chromium.launch({ executablePath });
-  cleanUp(() => browser.close());
+  const browser = await launchChromium();
 
   return async function openConsole(gateway, options = {}) {
     const { url } = gateway.addresses.admin;

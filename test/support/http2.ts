@@ -35,11 +35,21 @@ export async function answerOf(stream: ClientHttp2Stream) {
   return { ...answer, status: answer.headers?.[':status'], resetCode: stream.rstCode };
 }
 
-export const Frame = { data: 0, headers: 1, reset: 3, settings: 4, ping: 6, goaway: 7 };
+export const Frame = {
+  data: 0,
+  headers: 1,
+  priority: 2,
+  reset: 3,
+  settings: 4,
+  ping: 6,
+  goaway: 7,
+  windowUpdate: 8,
+  continuation: 9,
+};
 /** END_STREAM, and on a PING or SETTINGS frame ACK. */
 export const END = 1;
-const END_HEADERS = 4;
-const GET = { ':method': 'GET', ':scheme': 'http', ':authority': 'example.test', ':path': '/' };
+export const END_HEADERS = 4;
+export const GET = { ':method': 'GET', ':scheme': 'http', ':authority': 'example.test', ':path': '/' };
 
 export function frameOf(type: number, flags: number, id: number, payload: Buffer = Buffer.alloc(0)) {
   const head = Buffer.from([0, 0, 0, type, flags, 0, 0, 0, 0]);
@@ -48,10 +58,16 @@ export function frameOf(type: number, flags: number, id: number, payload: Buffer
   return Buffer.concat([head, payload]);
 }
 
+export const uint32 = (value: number) => Buffer.from(value.toString(16).padStart(8, '0'), 'hex');
+export const setting = (id: number, value: number) =>
+  frameOf(Frame.settings, 0, 0, Buffer.concat([Buffer.of(0, id), uint32(value)]));
+
 /** Each field is an HPACK literal (RFC 7541 §6.2.2), so a name or value has at most 126 bytes. */
-export function literalBlock(fields: Record<string, string>) {
+export function literalBlock(fields: Record<string, string> | string[][]) {
   const literal = (text: string) => String.fromCharCode(text.length) + text;
-  const block = Object.entries(fields).map((field) => `\0${field.map(literal).join('')}`);
+  const block = (Array.isArray(fields) ? fields : Object.entries(fields)).map(
+    (field) => `\0${field.map(literal).join('')}`,
+  );
   return Buffer.from(block.join(''), 'latin1');
 }
 

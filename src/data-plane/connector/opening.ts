@@ -66,6 +66,9 @@ export class Opening implements Connection {
   }
 }
 
+/** Such a first line is neither protocol. RFC 9113 §3.4 has it end the connection as an invalid preface. */
+const NAMES_NO_VERSION = /^(?![^\r]* HTTP\/)[^\r\n]+\r\n/;
+
 /**
  * Tells HTTP/2 by prior knowledge from HTTP/1 by a connection's first bytes.
  * Calls back with all that it has read, as soon as that is the preface or cannot become it.
@@ -77,7 +80,7 @@ export function sniffPreface(socket: Socket, onKnown: (isHttp2: boolean, bytes: 
     const matches = PREFACE.startsWith(bytes.toString('latin1', 0, PREFACE.length));
     if (matches && bytes.length < PREFACE.length) return;
     socket.off('data', onData).pause();
-    onKnown(matches, bytes);
+    onKnown(matches || NAMES_NO_VERSION.test(bytes.toString('latin1')), bytes);
   });
   socket.resume();
 }

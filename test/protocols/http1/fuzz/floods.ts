@@ -1,7 +1,7 @@
 // Inputs that repeat one thing, to see how the work grows with their size.
 
 import { pathsAfterHost, readPath, stripSegments } from '../../../../src/core/routing/path.ts';
-import { headersOf } from '../../../../src/data-plane/io/http2-headers.ts';
+import { HpackEncoder } from '../../../../src/protocols/http2/hpack/encoder.ts';
 import { Fields } from '../../../../src/protocols/message/fields.ts';
 import { forward } from './forward.ts';
 
@@ -57,7 +57,10 @@ function route(path: string) {
 function relay(pieces: string[], answering) {
   for (const { meaning } of forward(pieces, { answering, maxHeadSize: 2 ** 30, close: true })) {
     const { fields } = meaning;
-    headersOf(Fields.from(fields.flatMap((name, index) => (index % 2 ? [] : [[name, fields[index + 1]]]))));
+    const lines = Fields.from(
+      fields.flatMap((name, index) => (index % 2 ? [] : [[name, fields[index + 1]]])),
+    ).toText();
+    new HpackEncoder().encode('', lines);
   }
 }
 

@@ -4,11 +4,12 @@ import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
 import { PROPERTIES as AJP } from '../../ajp/properties.ts';
+import { PROPERTIES as HTTP2 } from '../../http2/properties.ts';
 import { PROPERTIES as PROXY } from '../../proxy-protocol/properties.ts';
 import { FLOODS } from './floods.ts';
 import { PROPERTIES as HTTP1 } from './properties.ts';
 
-const PROPERTIES = [...HTTP1, ...AJP, ...PROXY];
+const PROPERTIES = [...HTTP1, ...HTTP2, ...AJP, ...PROXY];
 const SMALL = 4096;
 const GROWTH = 16;
 /** Linear work grows 16 times and quadratic work 256 times. The gap between them absorbs noise. */
