@@ -10,6 +10,7 @@ import type { Load, LoadResult } from './wrk.ts';
 
 const SUMMARY: RegExp = /finished in ([\d.]+)(m?s),.*?(\d+) succeeded, (\d+) failed/s;
 
+const PATHS: number = 1000;
 /** At high rates h2load releases each connection's requests this often. */
 const TICK_MS: number = 10;
 
@@ -24,12 +25,22 @@ function fixedRate(perSecond: number, { connections, seconds }: Load): string[] 
   ];
 }
 
+function requestsOf(url: string, { variesPaths, isGrpc, upload }: Load): string[] {
+  const urlOf = (item: number): string => `${url}/items/${(item * 7919) % 100_003}?page=${item % 50}\n`;
+  const urls = (): string => Array.from({ length: PATHS }, (_, item) => urlOf(item)).join('');
+  return [
+    ...(upload ? [`--data=${writeScratch('upload', upload)}`] : []),
+    ...(isGrpc ? ['--header=content-type: application/grpc', '--header=te: trailers'] : []),
+    variesPaths ? `--input-file=${writeScratch('urls', urls())}` : url,
+  ];
+}
+
 export async function runH2load(url: string, load: Load): Promise<LoadResult> {
   const { core, connections, streams = 1, seconds, perSecond } = load;
   const log: string = writeScratch('h2load.log', '');
   const flags: string[] = [`-c${connections}`, `-m${streams}`, `--log-file=${log}`];
   flags.push(...(perSecond ? fixedRate(perSecond, load) : [`-D${seconds}`]));
-  const h2load: ChildProcess = spawnPinned(core, ['h2load', ...flags, url], 'pipe');
+  const h2load: ChildProcess = spawnPinned(core, ['h2load', ...flags, ...requestsOf(url, load)], 'pipe');
   const [output, [code]] = await Promise.all([text(h2load.stdout!), once(h2load, 'exit')]);
   const [, elapsed, unit, succeeded, failed] = SUMMARY.exec(output) ?? [];
   if (code !== 0 || !succeeded) throw new Error(`h2load failed on ${url} with exit code ${code}`);

@@ -13,6 +13,10 @@ export interface Scenario {
   loadShare?: number;
   /** Use HTTP/2, with this many requests at once on each connection. */
   streams?: number;
+  /** Each request asks for another path below `path`. */
+  variesPaths?: boolean;
+  /** Unary calls, with HTTP/2 on both sides of the proxy. `upload` and `body` are their messages. */
+  isGrpc?: boolean;
   /** Between the load and the proxy. The upstream is always plain. */
   tls?: boolean;
 }
@@ -32,6 +36,9 @@ const plain: Record<'small' | 'large', Scenario> = {
   },
 };
 
+const http2: Scenario = { ...plain.small, tls: true, variesPaths: true };
+const grpcMessage = (text: string): string => `\0\0\0\0${String.fromCharCode(text.length)}${text}`;
+
 export const scenarios: Record<string, Scenario> = {
   ...plain,
   post: { ...plain.small, title: '1 KB POST', path: '/post', upload: 'x'.repeat(1024) },
@@ -44,5 +51,27 @@ export const scenarios: Record<string, Scenario> = {
   'half-load': { ...plain.small, title: 'Small JSON at half load', path: '/half-load', loadShare: 0.5 },
   tls: { ...plain.small, title: 'Small JSON over TLS', path: '/tls', tls: true },
   'tls-large': { ...plain.large, title: '100 KB over TLS', path: '/tls-large', tls: true },
-  http2: { ...plain.small, title: 'Small JSON over HTTP/2 and TLS', path: '/http2', tls: true, streams: 16 },
+  http2: { ...http2, title: 'HTTP/2 over TLS, eight streams a connection', path: '/http2', streams: 8 },
+  'http2-single': {
+    ...http2,
+    title: 'HTTP/2 over TLS, one stream a connection',
+    path: '/single',
+    streams: 1,
+  },
+  'http2-large': {
+    ...plain.large,
+    title: '100 KB over HTTP/2 and TLS',
+    path: '/h2-large',
+    tls: true,
+    streams: 8,
+  },
+  grpc: {
+    title: 'Unary gRPC',
+    path: '/bench.Sluices/Get.grpc',
+    contentType: 'application/grpc',
+    body: grpcMessage(plain.small.body),
+    upload: grpcMessage('sluice 42'),
+    isGrpc: true,
+    streams: 8,
+  },
 };

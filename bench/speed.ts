@@ -3,12 +3,12 @@ import { type Certificate, makeCertificate } from './certificate.ts';
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { measure, type Sample } from './measure.ts';
-import { BASELINE, DEFAULT_PEERS, peers, servesTls, usesBothCores } from './peers/index.ts';
+import { BASELINE, DEFAULT_PEERS, peers, servesHttp2, usesBothCores } from './peers/index.ts';
 import { comparison, count, machine } from './report.ts';
 import { type Scenario, scenarios } from './scenarios.ts';
 import { type Service, startService } from './service.ts';
-import { startUpstream } from './upstream.ts';
-import { verifyJob } from './verify.ts';
+import { startGrpcUpstream, startUpstream } from './upstream.ts';
+import { verifyCall, verifyJob } from './verify.ts';
 import type { Load } from './wrk.ts';
 
 interface Options {
@@ -74,13 +74,14 @@ async function startProxies(
   tls?: Certificate,
 ): Promise<Map<string, Service>> {
   const proxies: Map<string, Service> = new Map();
-  for (const name of options.peers.filter((peer) => !tls || servesTls(peer))) {
+  const { isGrpc } = jobs[0]!;
+  for (const name of options.peers.filter((peer) => !(tls || isGrpc) || servesHttp2(peer))) {
     const allowed: number[] = usesBothCores(name) ? [cores.load, cores.proxy] : [cores.proxy];
     const proxy: Service = await startService(name, allowed, (port) =>
-      peers[name]!({ port, tls, upstream: new URL(upstream.url), nodeFlags: options.nodeFlags }),
+      peers[name]!({ port, tls, isGrpc, upstream: new URL(upstream.url), nodeFlags: options.nodeFlags }),
     );
     if (tls) proxy.url = proxy.url.replace('http:', 'https:');
-    await verifyJob(name, proxy.url, jobs, tls);
+    await (isGrpc ? verifyCall(name, proxy.url, jobs[0]!) : verifyJob(name, proxy.url, jobs, tls));
     proxies.set(name, proxy);
   }
   return proxies;
@@ -90,14 +91,17 @@ await run(async () => {
   const { connections, rounds, seconds } = options;
   const cores: Cores = chooseCores();
   const chosen: Scenario[] = options.scenarios.map((name) => scenarios[name]!);
-  const upstream: Service = await startUpstream(cores.load, chosen);
   const report: string[] = [`${machine()}. ${connections} connections; medians of ${rounds} × ${seconds} s.`];
-  for (const [isTls, jobs] of Map.groupBy(chosen, ({ tls }) => tls)) {
-    const tls: Certificate | undefined = isTls ? await makeCertificate() : undefined;
+  for (const jobs of Map.groupBy(chosen, ({ tls, isGrpc }) => `${tls} ${isGrpc}`).values()) {
+    const first: Scenario = jobs[0]!;
+    const upstream: Service = await (first.isGrpc
+      ? startGrpcUpstream(cores.load, first)
+      : startUpstream(cores.load, jobs));
+    const tls: Certificate | undefined = first.tls ? await makeCertificate() : undefined;
     const proxies: Map<string, Service> = await startProxies(cores, upstream, jobs, tls);
     for (const scenario of jobs) {
       // As many requests at once in every scenario, so HTTP/2 gets fewer connections.
-      const { streams, upload, newConnections } = scenario;
+      const { streams, upload, newConnections, variesPaths, isGrpc } = scenario;
       const load: Load = {
         core: cores.load,
         connections: Math.ceil(connections / (streams ?? 1)),
@@ -105,12 +109,14 @@ await run(async () => {
         seconds,
         upload,
         newConnections,
+        variesPaths,
+        isGrpc,
       };
       load.perSecond = await fixedRate(scenario, proxies, load);
       report.push(await compare(scenario, proxies, load));
     }
     await Promise.all([...proxies.values()].map((proxy) => proxy.stop()));
+    await upstream.stop();
   }
   console.log(report.join('\n\n'));
-  await upstream.stop();
 });

@@ -1,7 +1,9 @@
 // The service behind every peer: nginx with a fixed response per scenario, and a path that tells what it was sent.
+import { mkdirSync } from 'node:fs';
+import { dirname, extname, join } from 'node:path';
 import { nginxCommand } from './nginx.ts';
 import type { Scenario } from './scenarios.ts';
-import { writeScratch } from './scratch.ts';
+import { scratchDirectory, writeScratch } from './scratch.ts';
 import { HOST, type Service, startService } from './service.ts';
 
 export const ECHO_PATH: string = '/echo';
@@ -36,8 +38,24 @@ export function startUpstream(core: number, scenarios: Scenario[]): Promise<Serv
   );
 }
 
-function location({ path, contentType, body }: Scenario, index: number): string {
+/** nginx would answer a call before it has read it. nghttpd serves the reply from a file, and adds the trailer. */
+export function startGrpcUpstream(core: number, { path, contentType, body }: Scenario): Promise<Service> {
+  mkdirSync(join(scratchDirectory, 'grpc', dirname(path)), { recursive: true });
+  writeScratch(join('grpc', path), body);
+  return startService('the gRPC upstream', core, (port) => [
+    'nghttpd',
+    '--no-tls',
+    '--no-content-length',
+    `--address=${HOST}`,
+    `--htdocs=${join(scratchDirectory, 'grpc')}`,
+    `--mime-types-file=${writeScratch('mime.types', `${contentType} ${extname(path).slice(1)}\n`)}`,
+    '--trailer=grpc-status: 0',
+    String(port),
+  ]);
+}
+
+function location({ path, contentType, body, variesPaths }: Scenario, index: number): string {
   const content: string =
     body.length > INLINE_LIMIT ? `alias ${writeScratch(`body-${index}`, body)}` : `return 200 '${body}'`;
-  return `location = ${path} { default_type ${contentType}; ${content}; }`;
+  return `location ${variesPaths ? '' : '='} ${path} { default_type ${contentType}; ${content}; }`;
 }

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Agent, type AgentOptions, get, type IncomingMessage } from 'node:http';
+import { type ClientHttp2Session, connect } from 'node:http2';
 import { Agent as TlsAgent } from 'node:https';
 import type { Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -35,6 +36,34 @@ export async function verifyJob(
     throw new Error(`${name} does not do the benchmark's job: ${(error as Error).message}`);
   } finally {
     agent.destroy();
+  }
+}
+
+export async function verifyCall(
+  name: string,
+  url: string,
+  { path, contentType, upload, body }: Scenario,
+): Promise<void> {
+  const session: ClientHttp2Session = connect(url);
+  try {
+    const call = session.request({
+      ':method': 'POST',
+      ':path': path,
+      'content-type': contentType,
+      te: 'trailers',
+    });
+    const signal: AbortSignal = AbortSignal.timeout(5000);
+    const [[head], [trailers], reply] = await Promise.all([
+      once(call, 'response', { signal }),
+      once(call, 'trailers', { signal }),
+      text(call.end(upload)),
+    ]);
+    assert(head['x-request-id'], 'the response lacks an id');
+    assert.deepEqual([head['content-type'], reply, trailers['grpc-status']], [contentType, body, '0']);
+  } catch (error) {
+    throw new Error(`${name} does not do the benchmark's job: ${(error as Error).message}`);
+  } finally {
+    session.destroy();
   }
 }
 

@@ -12,6 +12,8 @@ export interface Load {
   connections: number;
   /** Requests at once on each connection, over HTTP/2. */
   streams?: number;
+  variesPaths?: boolean;
+  isGrpc?: boolean;
   seconds: number;
   /** POST this. */
   upload?: string;

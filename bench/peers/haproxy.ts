@@ -13,11 +13,13 @@ interface Tuning {
 
 export const haproxy =
   ({ global = '', proxy = '', server = '' }: Tuning = {}): Peer =>
-  ({ port, upstream }) => {
+  ({ port, tls, isGrpc, upstream }) => {
+    const protocol: string = isGrpc ? 'proto h2' : '';
     const config: string = `
 global
   nbthread 1
   maxconn 4096
+  ssl-load-extra-del-ext
   ${global}
 defaults
   mode http
@@ -25,16 +27,16 @@ defaults
   timeout client 75s
   timeout server 60s
 listen proxy
-  bind ${HOST}:${port}
+  bind ${HOST}:${port} ${tls ? `ssl crt ${tls.certFile} ssl-min-ver TLSv1.3 alpn h2,http/1.1` : protocol}
   http-reuse always
   unique-id-format %[uuid]
   http-request set-header X-Forwarded-For %[src]
-  http-request set-header X-Forwarded-Proto http
+  http-request set-header X-Forwarded-Proto ${tls ? 'https' : 'http'}
   http-request set-header X-Forwarded-Host %[req.fhdr(host)]
   http-request set-header X-Request-Id %[unique-id]
   http-response set-header X-Request-Id %[unique-id]
   ${proxy}
-  server app ${upstream.host} ${server}
+  server app ${upstream.host} ${protocol} ${server}
 `;
     return ['haproxy', '-db', '-f', writeScratch(`haproxy-${port}.cfg`, config)];
   };

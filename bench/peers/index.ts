@@ -1,4 +1,5 @@
 // The proxies that can be compared, by the names that --peers takes.
+import { envoy } from './envoy.ts';
 import { fastify } from './fastify.ts';
 import { haproxy } from './haproxy.ts';
 import { LARGE_BUFFERS, nginx } from './nginx.ts';
@@ -15,6 +16,7 @@ const compared: Record<string, Peer> = {
 
 export const peers: Record<string, Peer> = {
   ...compared,
+  envoy,
   // Like every peer's, its standard output is /dev/null.
   'weir-log': weir({ log: { access: true } }),
   'weir-traced': tracedWeir,
@@ -33,5 +35,5 @@ export const BASELINE: string = 'nginx';
 /** Its second poller competes with the load and the upstream for their core. */
 export const usesBothCores = (name: string): boolean => name === 'weir-2';
 
-/** The others sit out the scenarios over TLS. */
-export const servesTls = (name: string): boolean => /^(weir|nginx)/.test(name);
+/** The others sit out the scenarios over TLS or HTTP/2. */
+export const servesHttp2 = (name: string): boolean => name !== 'fastify';

@@ -8,8 +8,12 @@ export const LARGE_BUFFERS = 'proxy_buffer_size 128k; proxy_buffers 4 128k; prox
 
 export const nginx =
   (directives: string): Peer =>
-  ({ port, tls, upstream }) =>
-    nginxCommand(
+  ({ port, tls, isGrpc, upstream }) => {
+    const setHeader: string = isGrpc ? 'grpc_set_header' : 'proxy_set_header';
+    const pass: string = isGrpc
+      ? 'grpc_pass grpc://app;'
+      : `proxy_pass http://app; proxy_http_version 1.1; proxy_set_header Connection ""; ${directives}`;
+    return nginxCommand(
       `nginx-${port}`,
       `upstream app {
       server ${upstream.host};
@@ -17,19 +21,17 @@ export const nginx =
       keepalive_requests ${UNCAPPED};
     }
     server {
-      listen ${HOST}:${port} backlog=4096 ${tls ? 'ssl http2' : ''};
+      listen ${HOST}:${port} backlog=4096 ${tls ? 'ssl' : ''} ${tls || isGrpc ? 'http2' : ''};
       ${tls ? `ssl_protocols TLSv1.3; ssl_certificate ${tls.certFile}; ssl_certificate_key ${tls.keyFile};` : ''}
       location / {
-        proxy_pass http://app;
-        proxy_http_version 1.1;
-        ${directives}
-        proxy_set_header Connection "";
-        proxy_set_header Host $http_host;
-        proxy_set_header X-Forwarded-For $remote_addr;
-        proxy_set_header X-Forwarded-Proto $scheme;
-        proxy_set_header X-Forwarded-Host $http_host;
-        proxy_set_header X-Request-Id $request_id;
+        ${pass}
+        ${setHeader} Host $http_host;
+        ${setHeader} X-Forwarded-For $remote_addr;
+        ${setHeader} X-Forwarded-Proto $scheme;
+        ${setHeader} X-Forwarded-Host $http_host;
+        ${setHeader} X-Request-Id $request_id;
         add_header X-Request-Id $request_id always;
       }
     }`,
     );
+  };

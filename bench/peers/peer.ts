@@ -5,6 +5,8 @@ export interface Placement {
   port: number;
   /** Serve TLS 1.3 with this. */
   tls?: Certificate;
+  /** Speak HTTP/2 without TLS on both sides. */
+  isGrpc?: boolean;
   upstream: URL;
   /** For Weir's own process, such as a profiler's. */
   nodeFlags: string[];

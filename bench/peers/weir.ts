@@ -11,11 +11,11 @@ const MAIN: string = fileURLToPath(new URL('../../dist/cli/main.js', import.meta
 
 /** A variant replaces whole sections of the configuration. */
 export function weir(variant: ConfigInput = {}): Peer {
-  return ({ port, tls, upstream, nodeFlags }) => {
+  return ({ port, tls, isGrpc, upstream, nodeFlags }) => {
     const config: ConfigInput = {
       pollers: 1,
-      connectors: { http: { host: HOST, port, tls, maxKeepAliveRequests: -1 } },
-      upstreams: { app: { targets: [upstream.origin] } },
+      connectors: { http: { host: HOST, port, tls, h2c: isGrpc, maxKeepAliveRequests: -1 } },
+      upstreams: { app: { targets: [upstream.origin], protocol: isGrpc ? 'http2' : 'http1' } },
       routes: { all: { path: '/', upstream: 'app' } },
       admin: { port: 0 },
       log: { access: false },
