@@ -3,11 +3,11 @@
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
-import { PROPERTIES as AJP } from '../../ajp/properties.ts';
-import { PROPERTIES as HTTP2 } from '../../http2/properties.ts';
-import { PROPERTIES as PROXY } from '../../proxy-protocol/properties.ts';
-import { FLOODS } from './floods.ts';
-import { PROPERTIES as HTTP1 } from './properties.ts';
+import { PROPERTIES as AJP } from './ajp/properties.ts';
+import { FLOODS } from './http1/fuzz/floods.ts';
+import { PROPERTIES as HTTP1 } from './http1/fuzz/properties.ts';
+import { PROPERTIES as HTTP2 } from './http2/properties.ts';
+import { PROPERTIES as PROXY } from './proxy-protocol/properties.ts';
 
 const PROPERTIES = [...HTTP1, ...HTTP2, ...AJP, ...PROXY];
 const SMALL = 4096;
