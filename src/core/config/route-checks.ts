@@ -63,9 +63,9 @@ function* checkRedirect({ redirect }: RouteConfig): Mistakes {
   if (!redirect) return;
   const [part] = URL_PARTS.filter((key) => redirect[key] !== undefined);
   if (redirect.to === undefined) {
-    if (!part)
+    if (!part && !redirect.keepPath)
       yield [['redirect', 'to'], `this key is required, unless one of ${URL_PARTS.join(', ')} is given`];
-    else if (redirect.keepPath)
+    else if (part && redirect.keepPath)
       yield [['redirect', 'keepPath'], 'this goes with to; without it, the path is kept anyway'];
   } else if (part) {
     yield [['redirect', part], 'to is the whole URL; give either it or the parts that change'];

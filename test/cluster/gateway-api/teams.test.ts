@@ -212,7 +212,7 @@ describe.runIf(cluster.node)('one release', () => {
         '--stderr',
         '-',
         '--data',
-        'probe 0',
+        `probe-${Date.now()} 0`,
       );
     const split = (weight: number) => [
       {

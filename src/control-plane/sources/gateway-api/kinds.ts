@@ -56,7 +56,8 @@ export const KINDS: Record<Kind, Description> = {
     api: CORE,
     plural: 'services',
     trim: ({ metadata, spec, status }: Service) => ({
-      metadata: { ...metadata, managedFields: undefined } as Metadata,
+      // All are in Weir's own namespace, so they are kept by their names alone.
+      metadata: { ...metadata, namespace: undefined, managedFields: undefined } as Metadata,
       spec,
       status,
     }),

@@ -22,6 +22,7 @@ export function filterKeys(filters: Filter[]): Record<string, unknown> {
       port: redirect.port,
       status: redirect.statusCode,
       ...pathKeys(redirect.path),
+      keepPath: !(redirect.scheme || redirect.hostname || redirect.port || redirect.path),
     },
     rewrite:
       rewrite?.hostname || rewrite?.path ? { host: rewrite.hostname, ...pathKeys(rewrite.path) } : undefined,
