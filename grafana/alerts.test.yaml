@@ -310,6 +310,24 @@ tests:
               description: shop/a runs on an earlier configuration, and may not start again.
               runbook: docs/runbook.md#weirreloadfailed
 
+  - name: WeirGatewayApiBehind fires, but not for a short absence of the API server
+    interval: 1m
+    input_series:
+      - series: weir_gateway_api_in_sync{namespace="shop", job="bad", pod="a"}
+        values: 0x30
+      - series: weir_gateway_api_in_sync{namespace="shop", job="good", pod="b"}
+        values: 1x12 0x5 1x12
+    alert_rule_test:
+      - { alertname: WeirGatewayApiBehind, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirGatewayApiBehind
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, job: bad, pod: a }
+            exp_annotations:
+              summary: Weir does not follow the cluster's Gateway API objects.
+              description: shop/a may serve outdated routes and endpoints.
+              runbook: docs/runbook.md#weirgatewayapibehind
+
   - name: WeirDroppingLogs fires, but not for one burst
     interval: 1m
     input_series:

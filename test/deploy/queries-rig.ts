@@ -1,8 +1,10 @@
 // A real Prometheus that scrapes two fleets: one loaded past its limits, and an idle one that has none.
 
 import { vi } from 'vitest';
+import { startApiServer } from '../support/api-server.ts';
 import { createAuthority } from '../support/certificates.ts';
 import { cleanUp } from '../support/cleanup.ts';
+import { kubeconfig } from '../support/credentials.ts';
 import { startTestGateway, type TestGateway } from '../support/gateway.ts';
 import { clientOf, startService } from '../support/grpc.ts';
 import { startPrometheus } from '../support/prometheus.ts';
@@ -22,7 +24,10 @@ export async function startScrapedFleets() {
   const upstream = await startUpstream((_, response) => setTimeout(() => response.end(), SERVICE_TIME));
   const { files } = await (await createAuthority()).issue();
   const service = await startService();
+  // It has no Gateway API definitions, which is enough for those metrics to exist.
+  vi.stubEnv('KUBECONFIG', kubeconfig(await startApiServer()));
   const loaded = await startTestGateway({
+    gatewayApi: { configMap: 'weir-gateways', podSelector: { app: 'weir' } },
     connectors: { http: { h2c: true }, https: { host: '127.0.0.1', port: 0, tls: files } },
     executor: { maxThreads: MAX_THREADS, maxQueueSize: 2 },
     upstreams: {

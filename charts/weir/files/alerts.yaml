@@ -172,6 +172,18 @@ groups:
             {{ $labels.namespace }}/{{ $labels.pod }} runs on an earlier configuration, and may not start again.
           runbook: docs/runbook.md#weirreloadfailed
 
+      - alert: WeirGatewayApiBehind
+        expr: |-
+          min by (namespace, job, pod) (weir_gateway_api_in_sync{job!=""}) == 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Weir does not follow the cluster's Gateway API objects.
+          description: >-
+            {{ $labels.namespace }}/{{ $labels.pod }} may serve outdated routes and endpoints.
+          runbook: docs/runbook.md#weirgatewayapibehind
+
       - alert: WeirDroppingLogs
         expr: |-
           sum by (namespace, job, pod) (rate(weir_log_dropped_lines_total{job!=""}[5m])) > 0

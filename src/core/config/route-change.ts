@@ -54,7 +54,9 @@ export const redirect = z.strictObject({
   keepPath: z
     .boolean()
     .prefault(false)
-    .describe("Append the request's path and query, after `stripPrefix`, to `to`."),
+    .describe(
+      "Append the request's path and query, after `stripPrefix`, to `to`. By itself, it redirects to the same URL.",
+    ),
   scheme: z.enum(['http', 'https']).optional().describe("The new scheme; the request's, if left out."),
   host: z
     .string()

@@ -17,6 +17,7 @@ const gateway = await startTestGateway({
     away: { path: '/away', redirect: { to: 'https://other.test/here' } },
     kept: { path: '/kept', redirect: { to: 'https://other.test/', status: 308, keepPath: true } },
     moved: { path: '/old', stripPrefix: true, redirect: { to: '/new', keepPath: true } },
+    same: { path: '/same', redirect: { status: 303, keepPath: true } },
     root: { path: '/legacy', stripPrefix: true, redirect: { to: '/', keepPath: true } },
   },
 });
@@ -59,6 +60,7 @@ describe('redirect', () => {
     ['/kept/a%20b?c=%0D%0A', 308, 'https://other.test/kept/a%20b?c=%0D%0A'],
     ['/old/a?b', 302, '/new/a?b'],
     ['/legacy/a', 302, '/a'],
+    ['/same/a?b', 303, expect.stringMatching(/^http:\/\/[^/]+\/same\/a\?b$/)],
   ])('answers %s with %i to %s', async (target, status, location) => {
     const answer = await ask(gateway, request(`GET ${target}`));
     expect([answer.status, answer.header('location')]).toEqual([status, location]);
