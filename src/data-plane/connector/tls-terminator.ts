@@ -40,7 +40,10 @@ export class TlsTerminator {
       turnAway(socket, socket.authorizationError ?? code ?? message),
     );
     this.server.on('secureConnection', (socket) => {
-      if (clientAuth === 'optional' && !socket.authorized && socket.getPeerX509Certificate()) {
+      // Asking also clears the error that a bad signature leaves in OpenSSL, which would fail the next read.
+      const hasBadCertificate =
+        clientCa !== undefined && !socket.authorized && socket.getPeerX509Certificate();
+      if (hasBadCertificate && clientAuth === 'optional') {
         turnAway(socket, socket.authorizationError);
         return;
       }

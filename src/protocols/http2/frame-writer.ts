@@ -24,7 +24,7 @@ export class FrameWriter {
   }
 
   frame(type: number, flags: number, id: number, payload: string): void {
-    this.unread = this.sink.isCongested ? this.unread + 1 : 0;
+    if (this.sink.isCongested) this.unread++;
     this.sink.write(frameHeader(type, flags, id, payload.length) + payload);
   }
 

@@ -134,14 +134,10 @@ export class Session<Listener extends StreamListener> implements FrameListener, 
     for (const stream of scheduled) stream.proceed();
   }
 
-  /** Call when the sink is no longer congested. Each time another stream goes first, so that none starves. */
-  resumeSending(): void {
-    const { streams } = this;
-    this.turn++;
-    for (let step = 0; step < streams.length; step++) {
-      const stream = streams[(this.turn + step) % streams.length]!;
-      if (stream.hasUnsent) stream.sendSoon();
-    }
+  /** Call when the sink is no longer congested. */
+  onDrain(): void {
+    this.writer.unread = 0;
+    this.resumeSending();
   }
 
   /** Call once a second. */
@@ -338,12 +334,22 @@ export class Session<Listener extends StreamListener> implements FrameListener, 
     if (change > 0) this.resumeSending();
   }
 
+  /** Each time another stream goes first, so that none starves. */
+  private resumeSending(): void {
+    const { streams } = this;
+    this.turn++;
+    for (let step = 0; step < streams.length; step++) {
+      const stream = streams[(this.turn + step) % streams.length]!;
+      if (stream.hasUnsent) stream.sendSoon();
+    }
+  }
+
   private earn(frames: number): void {
     this.allowance = Math.min(this.allowance + frames, MAX_OVERHEAD_ALLOWANCE);
   }
 
   private requireReader(): void {
-    if (this.writer.unread > MAX_UNREAD_FRAMES + this.streams.length && this.writer.sink.isCongested)
+    if (this.writer.unread > MAX_UNREAD_FRAMES + this.streams.length)
       throw calmDown('The peer asks for replies that it does not read.');
   }
 }

@@ -67,7 +67,9 @@ test('peers that are dead, hang or talk nonsense are named, and callers share on
     [negative.address]: expect.stringContaining('status.uptimeSeconds'),
     [huge.address]: expect.stringMatching(/too large|in time/),
   });
-  expect((await read('advice')).findings[0]).toMatchObject({ verdict: 'unanswered', scale: 'neither' });
+  expect((await read('advice')).findings).toContainEqual(
+    expect.objectContaining({ verdict: 'unanswered', scale: 'neither' }),
+  );
 
   await waitFor('status', (one) => one.gatheredAt !== gatheredAt);
   hanging.paths.length = 0;

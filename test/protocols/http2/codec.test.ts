@@ -96,3 +96,15 @@ test('a peer that asks for replies and does not read them is cut off', () => {
   expect(events).toEqual([['error', 0xb, 'The peer asks for replies that it does not read.']]);
   expect(frames.length).toBeLessThan(1010);
 });
+
+test('one that reads, however slowly, is not', () => {
+  const { session, sink, feed, events } = serve();
+  feed(OPENING);
+  sink.isCongested = true;
+  for (let second = 0; second < 10; second++) {
+    feed(Buffer.concat(Array(500).fill(frameOf(Frame.ping, 0, 0, Buffer.alloc(8)))));
+    session.renewAllowance();
+    session.onDrain();
+  }
+  expect(events).toEqual([]);
+});

@@ -165,7 +165,7 @@ function sendWithin(plan: [string, number, number][]) {
     } else if (kind === 'end') own.stream.end(undefined);
     else if (kind === 'flush') session.flush();
     else sink.isCongested = kind === 'congest';
-    if (kind === 'drain') session.resumeSending();
+    if (kind === 'drain') session.onDrain();
 
     for (const { id: to, flags, payload } of frames.splice(0).filter(({ type }) => type === Frame.data)) {
       assert.ok(!sink.isCongested && !streams[to].isEnded && payload.length <= 16_384);

@@ -24,6 +24,8 @@ import { Http2Stream, type StreamConnection } from './stream.ts';
 const MAX_ROUND_TRIP = 2000;
 /** What a client may still send after the end: acknowledgements, and data within its windows. */
 const MAX_LATE_BYTES = 2 * 1024 ** 2;
+/** So much of responses may not fit a client's buffer, and then waits in the kernel here. */
+const BULK = 64 * 1024;
 /** A head that exceeds twice maxHeaderSize by this much ends the connection. A smaller one gets a 431. */
 const HEAD_MARGIN = 16 * 1024;
 
@@ -45,6 +47,8 @@ export class Http2Connection
   private linger: Linger | undefined = undefined;
   private requests = 0;
   private resets = 0;
+  private sentBeforeBulk = 0;
+  private bulkSentAt = -Infinity;
   private secondBegan = this.openedAt;
 
   constructor(socket: Socket, owner: ConnectionOwner, peer: Peer) {
@@ -97,6 +101,10 @@ export class Http2Connection
     if (session.streams.length > 0) this.idle.restart();
     for (const stream of this.streams()) stream.sweep(time);
     this.peer.pinnedPools?.sweep(time, config.keepAliveTimeout);
+    if (session.sentBytes - this.sentBeforeBulk >= BULK) {
+      this.sentBeforeBulk = session.sentBytes;
+      this.bulkSentAt = time;
+    }
     if (time - this.secondBegan >= 1000) {
       this.secondBegan = time;
       this.resets = 0;
@@ -106,8 +114,9 @@ export class Http2Connection
       this.abandon('client_stalled');
       wrapper.reset();
     } else if (this.linger) {
-      // However long a slow client takes over the last responses.
-      if (wrapper.waitingSince === 0) this.linger.sweep(time, config.connectionTimeout);
+      // A client that still reads sends window updates, at which a closed socket would drop what it has left.
+      const mayStillRead = wrapper.waitingSince !== 0 || time - this.bulkSentAt < config.connectionTimeout;
+      if (!mayStillRead) this.linger.sweep(time, config.connectionTimeout);
     } else if (this.state === 'closing') {
       this.closeIfDone();
     } else if (this.state === 'warned') {
@@ -174,7 +183,8 @@ export class Http2Connection
   }
 
   onPong(): void {
-    if (this.state === 'warned') this.closeAfterStreams();
+    // Not at once, since a client may put its answer ahead of requests that it had queued.
+    if (this.state === 'warned') atTurnEnd({ onTurnEnd: () => this.closeAfterStreams() });
   }
 
   onGoaway(): void {
@@ -194,7 +204,7 @@ export class Http2Connection
   }
 
   onDrain(): void {
-    this.session.resumeSending();
+    this.session.onDrain();
   }
 
   /** HTTP/2 has no half-close: a client that sends nothing more cannot even open its window. */

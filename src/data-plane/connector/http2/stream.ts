@@ -204,16 +204,18 @@ export class Http2Stream implements Downstream, StreamListener {
     const lacksStatus = this.exchange.isGrpc && !trailers && !this.hasStatusInHead;
     if (lacksStatus && this.exchange.isEndless) this.failCall('shutdown');
     else this.end(trailers);
+    this.resumeRequest();
   }
 
   cut(): void {
     const { refusal } = this;
     if (this.exchange.isGrpc && refusal) this.failCall(refusal);
     else if (!this.hasEnded) this.stream.reset(this.fault ? ErrorCode.Protocol : ErrorCode.Internal);
+    this.resumeRequest();
   }
 
   pauseRequest(): void {
-    if (!this.hasEnded) this.stream.pause();
+    if (!this.exchange.isFinished) this.stream.pause();
   }
 
   resumeRequest(): void {
@@ -235,6 +237,8 @@ export class Http2Stream implements Downstream, StreamListener {
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       this.refuseFault(error);
+      // The request may have begun upstream, and its stream is free again.
+      this.connection.countReset();
       return undefined;
     }
   }
@@ -291,6 +295,5 @@ export class Http2Stream implements Downstream, StreamListener {
     // RFC 9113 §8.1.1: the answer says what is wrong, and the reset is still due.
     if (this.fault instanceof MalformedMessage) this.stream.reset(ErrorCode.Protocol);
     else this.stream.end(trailers);
-    this.resumeRequest();
   }
 }

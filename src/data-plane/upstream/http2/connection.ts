@@ -164,7 +164,7 @@ export class SharedConnection implements SessionListener<StreamRequest>, SocketL
   }
 
   onDrain(): void {
-    this.session!.resumeSending();
+    this.session!.onDrain();
   }
 
   onFin(): void {

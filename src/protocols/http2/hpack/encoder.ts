@@ -85,15 +85,20 @@ export class HpackEncoder {
 
   private entriesOf(lines: string): Entry[] {
     const entries: Entry[] = [];
+    /** Where in `entries` those are that take one line. There are only so many such names. */
+    const singles: number[] = [];
     for (let start = 0, end = 0; start < lines.length; start = end + '\r\n'.length) {
       end = lines.indexOf('\r', start);
       const line = lines.slice(start, end);
       const entry = this.byLine.get(line) ?? parseLine(line);
       const { name, value } = entry;
       if (name.isLeftOut || (name.text === 'te' && value !== 'trailers')) continue;
-      const earlier = name.isSingleLine ? entries.findIndex((other) => other.name.text === name.text) : -1;
-      if (earlier < 0) entries.push(entry);
-      else entries[earlier] = joined(entries[earlier]!, value);
+      const earlier = name.isSingleLine
+        ? singles.find((at) => entries[at]!.name.text === name.text)
+        : undefined;
+      if (earlier !== undefined) entries[earlier] = joined(entries[earlier]!, value);
+      else if (name.isSingleLine) singles.push(entries.push(entry) - 1);
+      else entries.push(entry);
     }
     return entries;
   }

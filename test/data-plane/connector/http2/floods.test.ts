@@ -77,6 +77,11 @@ test.for<[string, () => Buffer, string]>([
   ],
   ['resets drawn by a second head', () => times(2000, (id) => [head(id, END), head(id, END)]), 'were reset'],
   [
+    'resets drawn by malformed trailers',
+    () => times(2000, (id) => [head(id, 0, { 'content-length': '0' }), head(id, END)]),
+    'were reset',
+  ],
+  [
     'streams beyond the limit',
     () => times(5000, (id) => [head(id, 0, { 'content-length': '1' })]),
     'no part',

@@ -7,8 +7,9 @@ import { expect, test } from 'vitest';
 import { proxyTo } from '../../../support/config.ts';
 import { startTestGateway } from '../../../support/gateway.ts';
 import { clientOf, startService } from '../../../support/grpc.ts';
-import { END, Frame, h2c, openRaw } from '../../../support/http2.ts';
+import { END, Frame, h2c, openRaw, setting, uint32 } from '../../../support/http2.ts';
 import { expectExecutor, PING } from '../../../support/limits.ts';
+import { startUpstream } from '../../../support/upstream.ts';
 
 const AGE = 20;
 
@@ -28,11 +29,33 @@ test.each([
   await cause(gateway);
 
   const ping = await client.frame(Frame.ping);
+  client.socket.cork();
   client.request(3, { ':path': '/ping' });
   client.send(Frame.ping, END, 0, ping.payload);
+  client.request(5, { ':path': '/ping' });
+  client.socket.uncork();
   await client.closed();
   const [notice, final] = client.all(Frame.goaway).map(({ payload }) => payload.toString('hex'));
-  expect([notice, final, client.body(3)]).toEqual(['7fffffff00000000', '0000000300000000', 'pong']);
+  expect([notice, final, client.body(3) + client.body(5)]).toEqual([
+    '7fffffff00000000',
+    '0000000500000000',
+    'pongpong',
+  ]);
+});
+
+test('a slow reader gets all of a response that was in the kernel when its connection ended', async () => {
+  const body = 'x'.repeat(500_000);
+  const source = await startUpstream((_, response) => response.end(body));
+  const client = await openRaw(await startTestGateway(proxyTo(source), h2c({ maxKeepAliveRequests: 1 })));
+  client.socket.pause().write(setting(4, 2 ** 30));
+  client.send(Frame.windowUpdate, 0, 0, uint32(2 ** 30));
+  client.request(1);
+  // Longer than Weir waits for the answer to its PING, and then for a silent client.
+  await sleep(3500);
+  client.send(Frame.windowUpdate, 0, 0, uint32(1000));
+  client.socket.resume();
+  await client.closed();
+  expect(client.body(1).length).toBe(body.length);
 });
 
 test('streaming calls give their slots back and get a grace at shutdown, and a slow unary call finishes', async () => {

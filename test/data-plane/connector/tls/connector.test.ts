@@ -148,6 +148,8 @@ test.each([undefined, 'www.shop.test'])(
     expect(await outcome(lenient)).toContain('200 OK');
     expect(await outcome(lenient, stranger.pem)).toBe('');
     expect(await outcome(trusting, stranger.pem)).toContain('200 OK');
+    const namesake = await (await createAuthority()).issue();
+    expect(await outcome(trusting, namesake.pem)).toContain('200 OK');
     await expect.poll(() => figures('mutual').connections + figures('lenient').connections).toBe(0);
   },
 );

@@ -76,6 +76,10 @@ const floodsOf = (side, shapes: Record<string, Shape>, answering?) =>
 export const FLOODS = [
   ...floodsOf('request', REQUESTS),
   ...floodsOf('response', RESPONSES, { method: 'GET' }),
+  {
+    name: 'request: one-line headers repeated after many others',
+    run: (size) => relay([fill([fill([REQUEST, 'a:\r\n', ''], size), 'tk:\r\n', '\r\n'], size)], undefined),
+  },
   ...PATH_UNITS.map((unit) => ({
     name: `path: ${unit}`,
     run: (size) => route(fill(['/;', unit, 'a'], size)),

@@ -31,7 +31,7 @@ export async function startCounting() {
     const bytes = bytesHandledBy(action);
     const { result } = await session.post('Profiler.takePreciseCoverage');
     const blocks = result
-      .filter(({ url }) => /\/src\/(?:protocols|data-plane\/routing)\//.test(url))
+      .filter(({ url }) => /\/src\/(?:protocols|core\/routing)\//.test(url))
       .flatMap(({ functions }) => functions.flatMap(({ ranges }) => ranges))
       .reduce((sum, { count }) => sum + count, 0);
     return { blocks, bytes };
