@@ -30,8 +30,14 @@ test('an adaptive limit that maxThreads holds down calls for threads', async () 
 
 test('an adaptive limit at the capacity of its upstream gets no tuning', async () => {
   const executor = { adaptive: true, minSpareThreads: 1 };
-  const advice = await underLoad(proxyTo(await startService(1)), { executor });
-  const { summary, tuning } = await advice.waitFor('upstream-limited');
+  const gateway = await startSmallGateway(
+    { shutdown: { timeout: 100 }, executor },
+    proxyTo(await startService(1)),
+  );
+  // On a busy machine the very first answers may be slow too, and the queue would pass for the service's own time.
+  for (let count = 0; count < 10; count++) await (await fetch(gateway.url)).text();
+  keepBusy(gateway.url, 6);
+  const { summary, tuning } = await adviceOf(gateway).waitFor('upstream-limited');
   expect([summary, tuning]).toEqual([expect.stringContaining('the adaptive limit'), undefined]);
 });
 
