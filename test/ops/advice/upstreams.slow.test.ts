@@ -32,11 +32,9 @@ test('an adaptive limit at the capacity of its upstream gets no tuning', async (
   const executor = { adaptive: true, minSpareThreads: 1 };
   const gateway = await startSmallGateway(
     { shutdown: { timeout: 100 }, executor },
-    proxyTo(await startService(1)),
+    proxyTo(await startService(6)),
   );
-  // On a busy machine the very first answers may be slow too, and the queue would pass for the service's own time.
-  for (let count = 0; count < 10; count++) await (await fetch(gateway.url)).text();
-  keepBusy(gateway.url, 6);
+  keepBusy(gateway.url, 60);
   const { summary, tuning } = await adviceOf(gateway).waitFor('upstream-limited');
   expect([summary, tuning]).toEqual([expect.stringContaining('the adaptive limit'), undefined]);
 });
