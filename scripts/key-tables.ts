@@ -31,7 +31,9 @@ function sections(name: string, schema: JsonSchema, description = schema.descrip
   return [
     name ? `### \`${name}\`` : '### Top level',
     ...(description ? [description] : []),
-    ['| Key | Type | Default | Meaning |', '|---|---|---|---|', ...rows].join('\n'),
+    ...(rows.length > 0
+      ? [['| Key | Type | Default | Meaning |', '|---|---|---|---|', ...rows].join('\n')]
+      : []),
     ...keys
       .filter(([, value]) => isSection(value))
       .flatMap(([key, value]) => sections(name ? `${name}.${key}` : key, value)),
