@@ -6,11 +6,15 @@ import type { Span } from './path.ts';
 
 /** The work for each character of a request grows with this, and `a{1000}` is short but takes 1,000. */
 const MAX_INSTRUCTIONS = 1000;
+/** Compiling takes time and memory too, so what is plainly too large is refused before. */
+const MAX_EXPANDED_LENGTH = 4 * MAX_INSTRUCTIONS;
+const TOO_LARGE = `it compiles to more than ${MAX_INSTRUCTIONS} instructions; use smaller counts`;
 
 /** An escape, a class, a count, or any one character. */
 const TOKEN =
   /\\[pPx]\{[^}]*\}|\\x..|\\[pP].|\\\d+|\\.|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]\\])*\]|\{\d+(?:,\d*)?\}|./gsu;
 const LITERAL = /^(?:\\[!-/:-@[-`{-~]|(?![.^$+*?()|\\])[ -~])$/;
+const COUNT = /\{(?:\d+,)?(\d+),?\}/g;
 const MAY_SKIP = /^(?:[*?]|\{\d)/;
 /** Quoted text, and a repetition that reaches back over flags. */
 const HARD_TO_READ = /\\Q|\(\?[a-zA-Z-]*\)[*+?{]/;
@@ -22,12 +26,12 @@ export class Pattern {
 
   /** Throws an error that says what is wrong with `source`. */
   constructor(source: string, ignoreCase: boolean = false) {
+    if (expandedLength(source) > MAX_EXPANDED_LENGTH) throw new Error(TOO_LARGE);
     // Most gateways have no pattern, and each thread would pay for the engine in memory.
     engine ??= (createRequire(import.meta.url)('re2js') as typeof import('re2js')).RE2JS;
     // Without DOTALL, an encoded line break would take a path past `/admin/.*`.
     this.compiled = engine.compile(source, engine.DOTALL | (ignoreCase ? engine.CASE_INSENSITIVE : 0));
-    if (this.compiled.programSize() > MAX_INSTRUCTIONS)
-      throw new Error(`it compiles to more than ${MAX_INSTRUCTIONS} instructions; use smaller counts`);
+    if (this.compiled.programSize() > MAX_INSTRUCTIONS) throw new Error(TOO_LARGE);
   }
 
   /** Whether it matches the whole text. */
@@ -52,6 +56,22 @@ export class Pattern {
       match.end(group),
     ]);
   }
+}
+
+/** About how many tokens a pattern has once its counts are written out. */
+function expandedLength(source: string): number {
+  const timesIn = (text: string): number =>
+    [...text.matchAll(COUNT)].reduce((product, [, count]) => product * Math.max(1, Number(count)), 1);
+  if (HARD_TO_READ.test(source)) return source.length * timesIn(source);
+  const groupStarts: number[] = [];
+  let length = 0;
+  let repeated = 0;
+  for (const [token] of source.matchAll(TOKEN)) {
+    if (token === '(') groupStarts.push(length);
+    length += token.startsWith('{') ? repeated * (timesIn(token) - 1) : 1;
+    repeated = token === ')' ? length - (groupStarts.pop() ?? 0) : 1;
+  }
+  return length;
 }
 
 /** Pieces of ASCII, in lower case, that every match of this valid pattern contains. It need not find them all. */

@@ -78,6 +78,9 @@ test.each([
   [{ path: '/a/(.*)' }, 'path', 'needs pathType: regex'],
   [regex('/(?!a).*'), 'path', 'no look-around'],
   [regex('/(a{40}){25}b{50}'), 'path', 'instructions'],
+  // The engine would refuse these for their last bracket, so it was not asked.
+  [regex('/(?:abcdefgh){1,1000}('), 'path', 'instructions'],
+  [regex('/\\Q[\\E(?:abcdefgh){1000}]('), 'path', 'instructions'],
   [regex('\\.php$'), 'path', 'matches the whole path'],
   [{ ...regex('^/(a|b)/'), respond: { status: 403 } }, 'path', 'end it with .*'],
   [{ path: '/a/*' }, 'path', 'needs no *'],
