@@ -11,8 +11,8 @@ import { AgentPool } from './agent-pool.ts';
 import { findCluster } from './cluster.ts';
 import type { Cluster } from './kubeconfig.ts';
 
-/** Of an answer or one event. An object holds about 1 MiB, which escaping enlarges. Ask for a long list in pages. */
-const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
+/** Of an answer or one event. An object holds up to 1.5 MiB, and escaping can make that six times as long. */
+const MAX_ANSWER_BYTES = 12 * 1024 ** 2;
 const MAX_REASON_LENGTH = 400;
 export const FORBIDDEN = 403;
 export const NOT_FOUND = 404;

@@ -30,6 +30,11 @@ export function keyOf({ namespace, name }: Pick<Metadata, 'namespace' | 'name'>)
   return namespace ? `${namespace}/${name}` : name;
 }
 
+/** A reference may hold any text. Only a key that passes this can be that of a Secret or a ConfigMap. */
+export function isPlainKey(key: string): boolean {
+  return /^[a-z0-9-]+\/[a-z0-9.-]+$/.test(key);
+}
+
 export function partsOf(key: string): { namespace: string; name: string } {
   const slash = key.indexOf('/');
   return { namespace: key.slice(0, Math.max(0, slash)), name: key.slice(slash + 1) };

@@ -39,14 +39,14 @@ test.each([
 });
 
 test('a watch brings more in all than one answer may hold', async () => {
-  const client = await clientOf((_, response) => response.end(line({ data: 'x'.repeat(MIB) }).repeat(10)));
+  const client = await clientOf((_, response) => response.end(line({ data: 'x'.repeat(MIB) }).repeat(14)));
   const sizes: number[] = [];
   await watch(client, { onEvent: ({ data }) => sizes.push(data.length) });
-  expect(sizes).toEqual(Array(10).fill(MIB));
+  expect(sizes).toEqual(Array(14).fill(MIB));
 });
 
 test('an event without an end is refused', async () => {
-  const client = await clientOf((_, response) => response.write('x'.repeat(9 * MIB)));
+  const client = await clientOf((_, response) => response.write('x'.repeat(13 * MIB)));
   await expect(watch(client)).rejects.toThrow('too large');
 });
 

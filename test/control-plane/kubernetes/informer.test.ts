@@ -68,12 +68,12 @@ test('a list comes in pages, and takes effect only as a whole', async () => {
 });
 
 test('objects too large for one page do not keep any from being read', async () => {
-  const huge = Array.from({ length: 10 }, (_, index) =>
+  const huge = Array.from({ length: 14 }, (_, index) =>
     thing(`huge${index}`, '1', { text: 'x'.repeat(1024 ** 2) }),
   );
   const { store, nextWatch } = await follow([...huge, thing('small')]);
   await nextWatch();
-  expect(store.names.size).toBe(11);
+  expect(store.names.size).toBe(15);
 });
 
 test('a broken watch goes on from its last event, and an expired one from a new list', async () => {

@@ -1,7 +1,7 @@
 // The contents of the Secrets and ConfigMaps that something refers to. Of all the others, Weir sees only metadata.
 
 import { type ApiClient, ApiError, FORBIDDEN } from '../../kubernetes/api-call.ts';
-import { type KubeObject, partsOf } from '../../kubernetes/object.ts';
+import { isPlainKey, type KubeObject, partsOf } from '../../kubernetes/object.ts';
 import { KINDS, pathOf } from './kinds.ts';
 import type { DataObject } from './objects.ts';
 
@@ -64,8 +64,7 @@ export class Contents {
   /** A list rather than a get, so that a Secret of another type never leaves the API server. */
   private async find(key: string): Promise<DataObject | undefined> {
     const { namespace, name } = partsOf(key);
-    // A reference may hold any text, which must not reach into the selector.
-    if (!/^[a-z0-9.-]+$/.test(name) || (this.namespaces.length > 0 && !this.namespaces.includes(namespace)))
+    if (!isPlainKey(key) || (this.namespaces.length > 0 && !this.namespaces.includes(namespace)))
       return undefined;
     const fieldSelector = [`metadata.name=${name}`, KINDS[this.kind].fieldSelector ?? []].flat().join();
     const path = (): string => `${pathOf(this.kind, namespace)}?${new URLSearchParams({ fieldSelector })}`;

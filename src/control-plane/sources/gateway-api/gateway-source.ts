@@ -63,6 +63,7 @@ export class GatewaySource {
     this.configMaps = new Contents(this.api, 'ConfigMap', this.cache.objects.ConfigMap, settings.namespaces);
     this.writer = new Writer(this.api, this.cache, settings, parts.log, {
       current: () => (this.cache.isCurrent && !this.error ? this.translation : undefined),
+      hasClosedPort: () => this.offers.failures.size > 0,
       onRefusal: () => this.rerun.request(),
     });
   }

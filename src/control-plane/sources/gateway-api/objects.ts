@@ -153,7 +153,8 @@ export type RouteKind = (typeof ROUTE_KINDS)[number];
 export type PolicyKind = 'BackendTLSPolicy' | 'UpstreamPolicy';
 
 export interface ReferenceGrant extends KubeObject {
-  spec: {
+  /** Definitions before 1.6 do not require it. */
+  spec?: {
     from: { group: string; kind: string; namespace: string }[];
     to: { group: string; kind: string; name?: string }[];
   };

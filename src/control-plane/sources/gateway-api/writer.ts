@@ -24,6 +24,8 @@ const LOOK_EVERY = 1000;
 interface Source {
   /** The translation that is in effect and up to date, if there is one. */
   current(): Translation | undefined;
+  /** A port has failed to open here, which the other replicas may not know. */
+  hasClosedPort(): boolean;
   onRefusal(): void;
 }
 
@@ -94,8 +96,8 @@ export class Writer {
       uid: this.configMap.metadata.uid!,
     };
     const { due, isAnyFailing } = this.dueWrites(translation, owner);
-    if (due.length === 0 && !isAnyFailing) this.leaseError = undefined;
-    // It holds on while a write keeps failing, or the others would take turns at trying it.
+    if (due.length === 0 && !isAnyFailing && !this.source.hasClosedPort()) this.leaseError = undefined;
+    // It holds on during a failure, or the others would take turns at trying the write or at undoing it.
     else if (await this.holdLease(owner)) await Promise.all(due.map((write) => this.send(write)));
   }
 

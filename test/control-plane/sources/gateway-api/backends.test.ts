@@ -7,6 +7,7 @@ import {
   CA_REFS,
   gateway,
   HTTP,
+  object,
   older,
   policy,
   route,
@@ -120,6 +121,23 @@ describe('a BackendTLSPolicy', () => {
     expect(upstreams).toEqual({});
     expect(routes['shop:cart:0'].respond.status).toBe(500);
     expect(faultsOf('HTTPRoute', 'cart')).toEqual({ ResolvedRefs: 'InvalidBackendTLS' });
+  });
+
+  test.each([
+    ["a list that ends in another namespace's authority", 'app.test', ['ca,team/ca'], 'NoValidCACertificate'],
+    ['authorities that are too large together', 'app.test', ['padded', 'padded'], 'NoValidCACertificate'],
+    ['a host name that is none', 'app.123', ['ca'], 'Invalid'],
+  ])('is refused for %s', (_, hostname, names, reason) => {
+    const caCertificateRefs = names.map((name) => ({ ...CA_REFS[0], name }));
+    const { upstreams, faultsOf } = translate([
+      ...BASE,
+      CA,
+      object('ConfigMap', 'team/ca', { data: CA.data }),
+      object('ConfigMap', 'padded', { data: { 'ca.crt': CA.data['ca.crt'].padEnd(200_000, '\n') } }),
+      policy('BackendTLSPolicy', 'app', { validation: { hostname, caCertificateRefs } }),
+    ]);
+    expect(faultsOf('BackendTLSPolicy', 'app').Accepted).toBe(reason);
+    expect(upstreams).toEqual({});
   });
 
   test("one Gateway's certificate is not shown for another's requests", () => {

@@ -256,3 +256,40 @@ describe('ListenerSets', () => {
     expect(faultsWith('ListenerSet')).toEqual({});
   });
 });
+
+describe("one listener's mistake", () => {
+  test.each(['shop.123', '0x7f.1'])('the host name %s leaves its port open', (hostname) => {
+    const { connectors, faultsOf } = translate([
+      gateway([HTTP], OPEN),
+      listenerSet('team/own', [{ ...HTTP, hostname }]),
+    ]);
+    expect(faultsOf('ListenerSet', 'team/own', 'http').Accepted).toBe('UnsupportedValue');
+    expect(connectors['shop:edge:80'].isolatedHosts).toEqual(['*']);
+  });
+
+  test('certificates beyond eight are left out, and a huge one is refused', () => {
+    const many = {
+      ...https('many', 'many.test'),
+      tls: { certificateRefs: Array(64).fill({ name: 'cert' }) },
+    };
+    const huge = secret('huge', { ...server.pem, cert: server.pem.cert.repeat(100) });
+    const { connectors, conditionsOf } = translate([
+      CERT,
+      huge,
+      gateway([many, https('huge', 'huge.test', { name: 'huge' })]),
+    ]);
+    const messagesOf = (listener) =>
+      conditionsOf('Gateway', 'edge', listener)
+        .map(({ message }) => message)
+        .join();
+    expect(connectors['shop:edge:443'].tls.sni).toHaveLength(8);
+    expect(messagesOf('many')).toContain('1 to 8');
+    expect(messagesOf('huge')).toContain('more than 32 KB');
+  });
+
+  test('a grant without a spec grants nothing', () => {
+    const listener = https('far', undefined, { name: 'cert', namespace: 'team' });
+    const { faultsOf } = translate([gateway([listener]), object('ReferenceGrant', 'team/empty', {})]);
+    expect(faultsOf('Gateway', 'edge', 'far').ResolvedRefs).toBe('RefNotPermitted');
+  });
+});

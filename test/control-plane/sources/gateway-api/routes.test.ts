@@ -223,6 +223,15 @@ describe('size', () => {
     expect(Object.keys(routes)).toHaveLength(4);
   });
 
+  test('deep paths under many host names count for the memory that they take', () => {
+    const matches = Array.from({ length: 10 }, (_, index) => at(`/${index}${'/a'.repeat(500)}`));
+    const hostnames = Array.from({ length: 16 }, (_, index) => `host-${index}.test`);
+    const faultsWith = (spec) =>
+      translate([...BASE, route('deep', [{ matches }], spec)]).faultsOf('HTTPRoute', 'deep');
+    expect(faultsWith({})).toEqual({});
+    expect(faultsWith({ hostnames })).toEqual({ Accepted: 'TooManyRoutes' });
+  });
+
   test('a huge route is refused', () => {
     const rules = Array(16).fill({ filters: Array(3).fill(setHeader('X-A', 'a'.repeat(4000))) });
     const { conditionsOf, routes } = translate([...BASE, route('huge', rules)]);

@@ -12,7 +12,7 @@ test('a watch is replaced once one event is larger than an answer may be', async
   await expect.poll(() => api.watches.size).toBe(1);
 
   const [first] = api.watches.keys();
-  first.write('x'.repeat(9 * 1024 ** 2));
+  first.write('x'.repeat(13 * 1024 ** 2));
   await expect.poll(() => [api.watches.has(first), api.watches.size]).toEqual([false, 1]);
   expect(store.error).toBeUndefined();
 });

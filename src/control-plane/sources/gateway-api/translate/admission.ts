@@ -1,4 +1,4 @@
-// The rules that hold between routes. The older route always wins, so a new one never displaces one that serves.
+// The rules that hold between routes. The older route is considered first, so a new one never displaces one that serves.
 
 import { keyOf } from '../../../kubernetes/object.ts';
 import { ROUTE_KINDS, type Route, type RouteKind } from '../objects.ts';
@@ -9,6 +9,8 @@ import { memoized } from './view.ts';
 
 /** About what the rest of a route resource takes in memory. */
 const BYTES_PER_ROUTE = 2048;
+/** The router has a node for each segment of a path, under each host. */
+const BYTES_PER_NODE = 256;
 
 /** By the index of the attachment. */
 type Refusals = (Fault | undefined)[];
@@ -73,17 +75,22 @@ const demandOf = memoized((view, kind: RouteKind, key: string) => {
     kind,
     route,
     claims,
-    size: sizeOf(route) * placementsOf(view, attachments).length,
+    size: placementsOf(view, attachments).reduce(
+      (sum, { hosts }) => sum + sizeOf(route, hosts?.length ?? 1),
+      0,
+    ),
   };
 });
 
 /** Each match becomes a route with a copy of its rule, and counts more than once if that is large. */
-function sizeOf({ spec }: Route): number {
+function sizeOf({ spec }: Route, hosts: number): number {
   let size = 0;
   for (const { matches, ...rest } of spec.rules ?? []) {
     const shared = JSON.stringify(rest).length;
-    for (const match of matches?.length ? matches : [{}])
-      size += Math.ceil((shared + JSON.stringify(match).length) / BYTES_PER_ROUTE);
+    for (const match of matches?.length ? matches : [{}]) {
+      const nodes = hosts * (match.path?.value ?? '').split('/').length;
+      size += Math.ceil((shared + JSON.stringify(match).length + nodes * BYTES_PER_NODE) / BYTES_PER_ROUTE);
+    }
   }
   return size;
 }

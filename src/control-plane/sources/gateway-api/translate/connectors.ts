@@ -31,7 +31,7 @@ export const connectorOf = memoized(
   },
 );
 
-/** A certificate is tied to its listener's host, so that no team's certificate is served for another's name. */
+/** A certificate is tied to its listener's host, so that no team can take another's name with a certificate for it. */
 function tlsOf(listeners: Listener[]): object {
   const pairs = listeners.flatMap(({ certificates, host }) =>
     certificates.map((name) => ({

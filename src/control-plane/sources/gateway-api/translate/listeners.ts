@@ -1,5 +1,6 @@
 // One listener of a Gateway or a ListenerSet: what it refers to, and whether another stands in its way.
 
+import { hostPattern } from '../../../../core/config/addresses.ts';
 import { getOrCreate } from '../../../../core/config/key-paths.ts';
 import { OTHER_HOSTS } from '../../../../core/routing/hosts.ts';
 import { keyOf } from '../../../kubernetes/object.ts';
@@ -19,6 +20,8 @@ const PROTOCOLS = ['HTTP', 'HTTPS'];
 /** Of a Gateway with its ListenerSets. */
 const MAX_LISTENERS = 1024;
 const MAX_PORTS = 64;
+/** Of one listener. */
+const MAX_CERTIFICATES = 8;
 
 export type ParentKind = 'Gateway' | 'ListenerSet';
 
@@ -94,6 +97,9 @@ function plainListener(parent: string, spec: ListenerSpec): Listener {
       ...listener,
       refusal: fault('UnsupportedProtocol', 'Weir serves only HTTP and HTTPS listeners.'),
     };
+  // The API lets through names such as `shop.123`, for which the connector of the whole port would be refused.
+  if (spec.hostname !== undefined && hostPattern.safeParse(spec.hostname).data !== spec.hostname)
+    return { ...listener, refusal: fault('UnsupportedValue', `${spec.hostname} is not a valid host name.`) };
   const asked = spec.allowedRoutes?.kinds?.map(
     ({ group = GATEWAY_GROUP, kind }) => group === GATEWAY_GROUP && kind,
   );
@@ -107,11 +113,14 @@ function plainListener(parent: string, spec: ListenerSpec): Listener {
 
 function addTls(view: View, listener: Listener, gateway: Gateway, kind: ParentKind, namespace: string): void {
   const { tls, port } = listener.spec;
-  const pairs = (tls?.certificateRefs ?? []).map((reference) =>
-    keyPairOf(view, { kind, namespace }, reference, 'InvalidCertificateRef'),
-  );
-  if (pairs.length === 0)
-    pairs.push(fault('InvalidCertificateRef', 'An HTTPS listener needs tls.certificateRefs.'));
+  const references = tls?.certificateRefs ?? [];
+  const pairs = references
+    .slice(0, MAX_CERTIFICATES)
+    .map((reference) => keyPairOf(view, { kind, namespace }, reference, 'InvalidCertificateRef'));
+  if (references.length === 0 || references.length > MAX_CERTIFICATES)
+    pairs.push(
+      fault('InvalidCertificateRef', `An HTTPS listener needs 1 to ${MAX_CERTIFICATES} tls.certificateRefs.`),
+    );
   listener.certificates = pairs.flatMap((pair) => (isFault(pair) ? [] : pair.name));
   listener.unresolved = pairs.find(isFault) ?? listener.unresolved;
 

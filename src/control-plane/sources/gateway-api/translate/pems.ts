@@ -1,11 +1,16 @@
 // Certificates from Secrets and authorities from ConfigMaps, under the names that resources give in place of files.
 
 import { FROM_CLUSTER } from '../../../../core/config/values.ts';
+import { isPlainKey } from '../../../kubernetes/object.ts';
 import { checkAuthorities, checkKeyPair, type Pem } from '../../certificates/pem.ts';
 import type { Reference } from '../objects.ts';
 import { type Fault, fault, isFault } from './conditions.ts';
 import { checkGrant, describeKind, type Referrer, refersTo, targetKey } from './references.ts';
 import { memoized, type View } from './view.ts';
+
+/** Each listener and each upstream that uses one gets a copy in every poller. */
+const MAX_KEY_PAIR_KB = 32;
+const MAX_AUTHORITIES_KB = 256;
 
 interface Named {
   name: string;
@@ -35,14 +40,15 @@ export function authoritiesOf(
     if (!refersTo(reference, '', 'ConfigMap'))
       return fault(wrongKind, `An authority comes from a ConfigMap, not from a ${describeKind(reference)}.`);
     const key = targetKey(reference, from.namespace);
+    // With a comma, it would pass for a list of keys.
+    if (!isPlainKey(key)) return fault(invalid, `No ConfigMap can have the name ${reference.name}.`);
     const found = checkGrant(view, from, 'ConfigMap', key) ?? named(configMapsPem(view, key), invalid);
     return isFault(found) ? found : { key };
   });
   const keys = results.flatMap((result) => (isFault(result) ? [] : result.key));
-  return {
-    name: keys.length > 0 ? configMapsPem(view, keys.join()).name : undefined,
-    fault: results.find(isFault),
-  };
+  if (keys.length === 0) return { name: undefined, fault: results.find(isFault) };
+  const bundle = named(configMapsPem(view, keys.join()), invalid);
+  return isFault(bundle) ? { name: undefined, fault: bundle } : { ...bundle, fault: results.find(isFault) };
 }
 
 /** All that the last translation has come across. */
@@ -62,6 +68,7 @@ const secretPem = memoized((view, key: string) =>
     if (!data) throw new Error(`There is no Secret ${key} of the type kubernetes.io/tls`);
     const decode = (entry: string): string => Buffer.from(data[entry] ?? '', 'base64').toString();
     const pair = { cert: decode('tls.crt'), key: decode('tls.key') };
+    requireSmall(pair.cert + pair.key, MAX_KEY_PAIR_KB, `The Secret ${key}`);
     return checkKeyPair(pair, `tls.crt of the Secret ${key}`, `tls.key of the Secret ${key}`);
   }),
 );
@@ -70,9 +77,15 @@ const configMapsPem = memoized((view, keys: string) =>
   checked(`configmaps/${keys}`, () => {
     const texts = keys.split(',').map((key) => view.get('ConfigMap', key)?.data?.['ca.crt']);
     if (texts.includes(undefined)) throw new Error(`There is no ConfigMap ${keys} with the key ca.crt`);
-    return checkAuthorities(texts.join('\n'), `ca.crt of the ConfigMap ${keys}`);
+    const bundle = texts.join('\n');
+    requireSmall(bundle, MAX_AUTHORITIES_KB, `ca.crt of the ConfigMap ${keys}`);
+    return checkAuthorities(bundle, `ca.crt of the ConfigMap ${keys}`);
   }),
 );
+
+function requireSmall(text: string, maxKb: number, subject: string): void {
+  if (text.length > maxKb * 1024) throw new Error(`${subject} holds more than ${maxKb} KB`);
+}
 
 function checked(path: string, check: () => Pem): Checked {
   const name = FROM_CLUSTER + path;

@@ -10,8 +10,6 @@ import { authoritiesOf } from './pems.ts';
 import { byAge, refersTo } from './references.ts';
 import { groupBy, memoized, type View } from './view.ts';
 
-const MAX_ANCESTORS = 16;
-
 /** What a policy adds to an upstream, unless it is refused. */
 interface Effect {
   keys?: object;
@@ -30,6 +28,8 @@ export const tlsOf = memoized((view, key: string): Effect => {
   const { hostname, caCertificateRefs = [], wellKnownCACertificates, subjectAltNames = [] } = spec.validation;
   const names = subjectAltNames.map((name) => name.hostname ?? name.uri);
   const keys = { serverName: hostname, subjectAltNames: names.length > 0 ? names : undefined };
+  const { problems } = inspectResource(['upstreams', 'backend'], { targets: [], tls: keys });
+  if (problems.length > 0) return { refusal: fault('Invalid', textOf(problems)) };
   if (caCertificateRefs.length === 0) {
     if (wellKnownCACertificates === 'System') return { keys };
     return { refusal: fault('Invalid', 'The only wellKnownCACertificates are System.') };
@@ -81,7 +81,7 @@ export function policyStatus(
   if (ancestors.size === 0) return undefined;
   const { refusal, unresolved } = (kind === 'UpstreamPolicy' ? limitsOf : tlsOf)(view, key);
   return {
-    ancestors: [...ancestors.values()].slice(0, MAX_ANCESTORS).map(({ ancestorRef, failure }) => ({
+    ancestors: [...ancestors.values()].map(({ ancestorRef, failure }) => ({
       ancestorRef,
       controllerName: view.settings.controllerName,
       conditions: [

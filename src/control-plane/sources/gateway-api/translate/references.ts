@@ -43,7 +43,7 @@ const isGranted = memoized(
   (view, fromKind: string, fromNamespace: string, kind: string, namespace: string, name: string) =>
     (grantsByNamespace(view).get(namespace) ?? []).some(
       ({ spec }) =>
-        spec.from.some(
+        spec?.from.some(
           (from) =>
             from.group === GATEWAY_GROUP && from.kind === fromKind && from.namespace === fromNamespace,
         ) && spec.to.some((to) => to.group === '' && to.kind === kind && (to.name ?? name) === name),
