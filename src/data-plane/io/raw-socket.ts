@@ -105,6 +105,17 @@ export function descriptorOf(socket: Socket): number {
   return (socket as unknown as WithHandle)._handle?.fd ?? -1;
 }
 
+/**
+ * Gives text to the handle of an open TLS socket, past its stream. Until `onWritten`, nothing else may be written
+ * to the socket: Node aborts at a second write.
+ */
+export function writePastStream(socket: Socket, text: string, onWritten: (status: number) => void): void {
+  const request = new streamBinding!.WriteWrap();
+  request.oncomplete = onWritten;
+  const status = (socket as unknown as WithHandle)._handle!.writeLatin1String(request, text);
+  if (status !== 0) onWritten(status);
+}
+
 /** The private keys under which a socket keeps the two parts of its `onread` option. */
 let onreadKeys: (symbol | undefined)[] | undefined;
 
@@ -118,5 +129,17 @@ export function tryReadInto(socket: Socket, buffer: Buffer, callback: (length: n
   if (!bufferKey || !callbackKey || !handle?.useUserBuffer) return false;
   handle.useUserBuffer(buffer);
   Object.assign(socket, { [bufferKey]: buffer, [callbackKey]: callback });
+  if (streamBinding) readPastStream(socket, handle, callback);
   return true;
+}
+
+/** Leaves only ends and errors to the socket. */
+function readPastStream(socket: Socket, handle: TcpHandle, callback: (length: number) => void): void {
+  const { streamBaseState, kReadBytesOrError } = streamBinding!;
+  const tellSocket = handle.onread;
+  handle.onread = (): void => {
+    const result = streamBaseState[kReadBytesOrError]!;
+    if (result > 0 && !socket.destroyed) callback(result);
+    else tellSocket.call(handle);
+  };
 }

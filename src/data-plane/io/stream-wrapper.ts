@@ -5,7 +5,7 @@ import { Socket } from 'node:net';
 import { now } from '../../core/clock.ts';
 import { isTls } from '../../core/tls.ts';
 import { wasReset } from './descriptor.ts';
-import { descriptorOf, resetSocket, tryReadInto } from './raw-socket.ts';
+import { descriptorOf, resetSocket, streamBinding, tryReadInto, writePastStream } from './raw-socket.ts';
 import { deliverReads, readBuffer, takeRead } from './reads.ts';
 import { type SocketListener, SocketWrapper } from './socket-wrapper.ts';
 import { atTurnEnd, type TurnTask } from './turn.ts';
@@ -15,6 +15,11 @@ const MAX_UNFINISHED = 192 * 1024;
 
 export class StreamWrapper extends SocketWrapper implements TurnTask {
   private readonly socket: Socket;
+  /** Text skips the stream while that is empty. Only where Node does not end the socket by itself, which may write. */
+  private readonly mayWriteDirectly: boolean;
+  /** Of the unfinished write that skipped the stream. Later ones wait behind a cork, and so does the FIN. */
+  private directBytes = 0;
+  private isEnding = false;
   private progressAt = 0;
   /** Node's buffer for encrypted output grows to fit a write, and stays that large. */
   private largestWrite = 0;
@@ -22,6 +27,7 @@ export class StreamWrapper extends SocketWrapper implements TurnTask {
   constructor(socket: Socket, listener: SocketListener) {
     super(listener);
     this.socket = socket;
+    this.mayWriteDirectly = streamBinding !== undefined && isTls(socket) && socket.allowHalfOpen;
     if (!tryReadInto(socket, readBuffer, (length) => takeRead(listener, length)))
       socket.on('data', (bytes: Buffer) => listener.onRead(bytes, 0, bytes.length));
     socket.on('end', deliverReads).on('end', () => this.onEnd());
@@ -47,7 +53,7 @@ export class StreamWrapper extends SocketWrapper implements TurnTask {
   }
 
   get waitingSince(): number {
-    return this.socket.writableLength > 0 ? this.progressAt : 0;
+    return this.unfinishedBytes > 0 ? this.progressAt : 0;
   }
 
   get descriptor(): number {
@@ -55,11 +61,15 @@ export class StreamWrapper extends SocketWrapper implements TurnTask {
   }
 
   get heldBytes(): number {
-    return this.socket.writableLength + (this.isEncrypted ? this.largestWrite : 0);
+    return this.unfinishedBytes + (this.isEncrypted ? this.largestWrite : 0);
   }
 
   protected get isWritable(): boolean {
-    return this.socket.writable;
+    return this.socket.writable && !this.isEnding;
+  }
+
+  private get unfinishedBytes(): number {
+    return this.directBytes + this.socket.writableLength;
   }
 
   remoteAddress(): string | undefined {
@@ -99,23 +109,29 @@ export class StreamWrapper extends SocketWrapper implements TurnTask {
 
   protected transmit(text: string, bytes: Buffer | undefined): void {
     const { socket, onWritten } = this;
-    const isFree = socket.writableLength === 0;
+    const isFree = this.unfinishedBytes === 0;
     if (isFree) this.progressAt = now();
+    else if (this.directBytes > 0 && socket.writableCorked === 0) socket.cork();
     if (bytes?.length) {
       socket.cork();
       if (text !== '') socket.write(text, 'latin1');
       // A free TLS socket encrypts during the call. Otherwise the bytes may have to wait, and need a copy.
       socket.write(isFree && this.isEncrypted ? bytes : Buffer.from(bytes), onWritten);
       socket.uncork();
+    } else if (text !== '' && isFree && this.mayWriteDirectly) {
+      this.directBytes = text.length;
+      writePastStream(socket, text, this.onWrittenDirectly);
     } else if (text !== '') {
       socket.write(text, 'latin1', onWritten);
     }
-    this.largestWrite = Math.max(this.largestWrite, socket.writableLength);
-    if (socket.writableLength > MAX_UNFINISHED) this.congestedSince ||= now();
+    const { unfinishedBytes } = this;
+    this.largestWrite = Math.max(this.largestWrite, unfinishedBytes);
+    if (unfinishedBytes > MAX_UNFINISHED) this.congestedSince ||= now();
   }
 
   protected sendFin(): void {
-    this.socket.end();
+    this.isEnding = true;
+    if (this.directBytes === 0) this.socket.end();
   }
 
   private onEnd(): void {
@@ -126,7 +142,16 @@ export class StreamWrapper extends SocketWrapper implements TurnTask {
 
   private readonly onWritten = (error?: Error | null): void => {
     if (error || this.socket.destroyed) return;
-    if (this.socket.writableLength > 0) this.progressAt = now();
+    if (this.unfinishedBytes > 0) this.progressAt = now();
     else if (this.isCongested) this.drained();
+  };
+
+  private readonly onWrittenDirectly = (status: number): void => {
+    const { socket } = this;
+    this.directBytes = 0;
+    if (status < 0) socket.destroy();
+    else if (this.isEnding) socket.end();
+    else if (socket.writableCorked > 0) socket.uncork();
+    this.onWritten();
   };
 }

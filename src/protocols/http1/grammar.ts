@@ -16,7 +16,8 @@ export const TARGET: Uint8Array = table(/[\x21\x22\x24-\x7e\x80-\xff]/);
 /** The index of the first character from `start` on that is not in `allowed`. A line's CR ends any run. */
 export function skip(allowed: Uint8Array, text: string, start: number): number {
   let index = start;
-  while (allowed[text.charCodeAt(index)] === 1) index++;
+  // Reading past the end would stop the loop too, but make V8 take the slow path for every character.
+  while (index < text.length && allowed[text.charCodeAt(index)] === 1) index++;
   return index;
 }
 
