@@ -17,6 +17,7 @@ import { canSharePorts } from './sizing.ts';
 /** A claim takes milliseconds. After this long, it goes ahead without the lock. */
 const MAX_WAIT = 3000;
 const RETRY_INTERVAL = 10;
+const FREE_PORT_ATTEMPTS = 3;
 
 export class Listeners {
   /** While the gateway starts, connectors get no ports. */
@@ -59,9 +60,18 @@ export class Listeners {
     if (!canSharePorts()) return this.listen({ ...address, reusePort: false });
     // The port is this gateway's already, so there is nobody to keep out.
     if (overlapping.length > 0) return this.listen({ ...address, reusePort: true });
-    return whileClaiming(address.port, async () =>
-      this.listen({ ...(await claim(address)), reusePort: true }),
-    );
+    return whileClaiming(address.port, () => this.listenShared(address));
+  }
+
+  /** For port 0, the kernel may give the claimed port to another socket before the pollers have it. */
+  private async listenShared(address: Address, attempt: number = 1): Promise<Binding> {
+    try {
+      return await this.listen({ ...(await claim(address)), reusePort: true });
+    } catch (error) {
+      const isLost = address.port === 0 && (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+      if (isLost && attempt < FREE_PORT_ATTEMPTS) return this.listenShared(address, attempt + 1);
+      throw error;
+    }
   }
 
   private async listen(binding: Binding): Promise<Binding> {
