@@ -11,6 +11,8 @@ upstreams:
   sample:
     targets: [http://service:3000]
     maxConcurrency: 60
+  canary:
+    targets: [http://service:3000]
   grpc:
     targets: [http://service:50051]
     protocol: http2
@@ -20,7 +22,7 @@ routes:
     upstream: grpc
   slow:
     path: /slow
-    upstream: sample
+    split: { sample: 90, canary: 10 }
   fast:
     path: /
     upstream: sample
