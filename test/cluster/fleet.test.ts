@@ -116,7 +116,7 @@ test.runIf(cluster.node)('traffic and tunings are unharmed while the API server 
   const everywhere = (value: number) => addresses.map(() => String(value));
   const tuned = await metric('weir_executor_threads_max')();
 
-  await withoutApiServer(async () => {
+  await withoutApiServer(namespace, async () => {
     await expect.poll(metric('weir_config_store_healthy')).toEqual(everywhere(0));
     // Long enough for several look-ups of the service's name, and for its connections to be renewed.
     const wanted = (await served()) + 150;

@@ -267,7 +267,7 @@ describe.runIf(cluster.node)('one release', () => {
     expect(await leader()).not.toBe(first);
     await settled('weir', 'app.kubernetes.io/component=gateway');
     const pods = await home.pods();
-    await withoutApiServer(async () => {
+    await withoutApiServer(home, async () => {
       await expect.poll(() => adminOf(pods[0], '/metrics')).toContain('weir_gateway_api_in_sync 0');
       for (const pod of pods) expect(await adminOf(pod, '/readyz')).toMatch(/^200/);
       await expectAlways('later.test', /^200 app-/);

@@ -4,7 +4,7 @@ import { execFile, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { afterEach, inject, TestRunner } from 'vitest';
+import { afterEach, expect, inject, TestRunner } from 'vitest';
 import { parse } from 'yaml';
 import { cleanUp } from '../../support/cleanup.ts';
 import { tempDir, tempFile } from '../../support/temp-dir.ts';
@@ -117,10 +117,24 @@ export async function createNamespace(name = `weir-test-${randomBytes(3).toStrin
 /** Runs a command of node.sh, and so works only on the tests' own node. */
 export async function askNode(command: string): Promise<void> {
   const { script, bin, state } = cluster.node!;
-  await promisify(execFile)('bash', [script, command, bin, state], { env: { PATH: cluster.path } });
+  await promisify(execFile)('bash', [script, command, bin, state], {
+    env: { PATH: cluster.path, HOME: state },
+  });
 }
 
-export async function withoutApiServer(work: () => Promise<void>): Promise<void> {
+/** The namespace has to hold a release named `weir`. */
+export async function withoutApiServer(
+  { kubectl, get, run }: Namespace,
+  work: () => Promise<void>,
+): Promise<void> {
   await askNode('stop_api');
   await work().finally(() => askNode('start_api'));
+  // Each watch of the cluster's own programs comes back in its own time, and until then a new Service leads nowhere.
+  await kubectl('expose', 'deployment/weir', '--name=probe', '--port=9901');
+  const { clusterIP } = (await get('service/probe')).spec;
+  const url = `http://${clusterIP.includes(':') ? `[${clusterIP}]` : clusterIP}:9901/healthz`;
+  await expect
+    .poll(() => run('curl', '--silent', '--fail', '--max-time', '2', '--noproxy', '*', url))
+    .toBeDefined();
+  await kubectl('delete', 'service/probe');
 }
