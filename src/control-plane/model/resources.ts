@@ -54,9 +54,9 @@ export function creationOf(config: Config, only?: readonly ResourceId[]): Update
 
 /** What a source has to offer to get from one whole set of resources to another. */
 export function difference(before: Resources, after: Resources): Resources {
-  const changed = new Map(
-    [...after].filter(([id, resource]) => !isDeepStrictEqual(resource, before.get(id))),
-  );
+  const changed = new Map<ResourceId, unknown>();
+  for (const [id, resource] of after)
+    if (!isDeepStrictEqual(resource, before.get(id))) changed.set(id, resource);
   for (const id of before.keys()) if (!after.has(id)) changed.set(id, undefined);
   return changed;
 }

@@ -1,11 +1,11 @@
 // The rules that hold between routes. The older route is considered first, so a new one never displaces one that serves.
 
-import { keyOf } from '../../../kubernetes/object.ts';
+import { keyOf, partsOf } from '../../../kubernetes/object.ts';
 import { ROUTE_KINDS, type Route, type RouteKind } from '../objects.ts';
 import { type Attachment, attachmentsOf, placementsOf } from './attachment.ts';
 import { type Fault, fault } from './conditions.ts';
 import { byAge } from './references.ts';
-import { memoized } from './view.ts';
+import { groupBy, memoized } from './view.ts';
 
 /** About what the rest of a route resource takes in memory. */
 const BYTES_PER_ROUTE = 2048;
@@ -15,38 +15,69 @@ const BYTES_PER_NODE = 256;
 /** By the index of the attachment. */
 type Refusals = (Fault | undefined)[];
 
+interface Demand {
+  id: string;
+  kind: RouteKind;
+  route: Route;
+  /** For each attachment, the hosts that it names on each listener. */
+  claims: string[][];
+  size: number;
+}
+
 /** A route's attachments, with those that another route or the namespace's limit stands against refused. */
 export const admittedOf = memoized((view, kind: RouteKind, key: string): Attachment[] => {
-  const refusals = allRefusals(view).get(`${kind} ${key}`);
-  return attachmentsOf(view, kind, key).map((attachment, index) =>
-    refusals?.[index] && !attachment.fault
-      ? { ...attachment, fault: refusals[index], bindings: [] }
-      : attachment,
-  );
+  const id = `${kind} ${key}`;
+  const excess = excessIn(view, partsOf(key).namespace).get(id);
+  const conflicts = hostConflicts(view).get(id);
+  return attachmentsOf(view, kind, key).map((attachment, index) => {
+    const refusal = excess ?? conflicts?.[index];
+    return refusal && !attachment.fault ? { ...attachment, fault: refusal, bindings: [] } : attachment;
+  });
 });
 
-const allRefusals = memoized((view): Map<string, Refusals> => {
+// Routes are taken by namespace, so that a change has only its own namespace counted again.
+
+export const routesByNamespace = memoized((view, kind: RouteKind) =>
+  groupBy<Route>(view.all(kind), ({ metadata }) => [metadata.namespace!]),
+);
+
+export const routesIn = memoized(
+  (view, kind: RouteKind, namespace: string) => routesByNamespace(view, kind).get(namespace) ?? [],
+);
+
+const demandsIn = memoized((view, namespace: string): Demand[] =>
+  ROUTE_KINDS.flatMap((kind) =>
+    routesIn(view, kind, namespace).map(({ metadata }) => demandOf(view, kind, keyOf(metadata))),
+  ).sort(oldestFirst),
+);
+
+/** The routes for which the namespace's limit has no room, by id. */
+const excessIn = memoized((view, namespace: string): Map<string, Fault> => {
   const { maxRoutesPerNamespace } = view.settings;
   const message = `The routes of this namespace would exceed gatewayApi.maxRoutesPerNamespace (${maxRoutesPerNamespace}).`;
-  const demands = ROUTE_KINDS.flatMap((kind) =>
-    view.all(kind).map(({ metadata }) => demandOf(view, kind, keyOf(metadata))),
+  const excess = new Map<string, Fault>();
+  let used = 0;
+  for (const { id, size } of demandsIn(view, namespace)) {
+    if (used + size > maxRoutesPerNamespace) excess.set(id, fault('TooManyRoutes', message));
+    else used += size;
+  }
+  return excess;
+});
+
+const hostConflicts = memoized((view): Map<string, Refusals> => {
+  const admitted = (wanted: RouteKind): Demand[] =>
+    [...routesByNamespace(view, wanted).keys()].flatMap((namespace) => {
+      const excess = excessIn(view, namespace);
+      return demandsIn(view, namespace).filter(({ id, kind }) => kind === wanted && !excess.has(id));
+    });
+  const grpc = admitted('GRPCRoute');
+  const contested = new Set(grpc.flatMap(({ claims }) => claims.flat()));
+  const rivals = admitted('HTTPRoute').filter(({ claims }) =>
+    claims.some((own) => own.some((claim) => contested.has(claim))),
   );
-  const used = new Map<string | undefined, number>();
   const owners = new Map<string, RouteKind>();
   const refusals = new Map<string, Refusals>();
-
-  for (const { id, kind, route, size, claims } of demands.sort((one, other) =>
-    byAge(one.route, other.route),
-  )) {
-    const total = (used.get(route.metadata.namespace) ?? 0) + size;
-    if (total > maxRoutesPerNamespace) {
-      refusals.set(
-        id,
-        claims.map(() => fault('TooManyRoutes', message)),
-      );
-      continue;
-    }
-    used.set(route.metadata.namespace, total);
+  for (const { id, kind, claims } of [...rivals, ...grpc].sort(oldestFirst)) {
     const conflicts = claims.map((own) => {
       if (own.some((claim) => (owners.get(claim) ?? kind) !== kind)) return SHARED_HOST;
       for (const claim of own) owners.set(claim, kind);
@@ -57,12 +88,16 @@ const allRefusals = memoized((view): Map<string, Refusals> => {
   return refusals;
 });
 
+function oldestFirst(one: Demand, other: Demand): number {
+  return byAge(one.route, other.route);
+}
+
 const SHARED_HOST = fault(
   'HostnameConflict',
   'An HTTPRoute and a GRPCRoute cannot name the same host on one listener, and the other is older.',
 );
 
-const demandOf = memoized((view, kind: RouteKind, key: string) => {
+const demandOf = memoized((view, kind: RouteKind, key: string): Demand => {
   const route = view.get(kind, key)!;
   const attachments = attachmentsOf(view, kind, key);
   const claims = attachments.map(({ bindings }) =>

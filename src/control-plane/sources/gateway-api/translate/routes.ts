@@ -4,7 +4,7 @@ import { inspectResource } from '../../../../core/config/parse.ts';
 import { keyOf } from '../../../kubernetes/object.ts';
 import type { ResourceId } from '../../../model/resources.ts';
 import type { Route, RouteKind, RouteRule } from '../objects.ts';
-import { admittedOf } from './admission.ts';
+import { admittedOf, routesByNamespace, routesIn } from './admission.ts';
 import { type Attachment, type Placement, placementsOf } from './attachment.ts';
 import type { Backend } from './backends.ts';
 import { condition, type Fault, fault, holds, type Status, textOf } from './conditions.ts';
@@ -18,6 +18,7 @@ const EPOCH = Date.UTC(2020, 0);
 const TOO_LARGE = fault('UnsupportedValue', 'The route is too large. Divide its rules among several routes.');
 
 export interface TranslatedRoute {
+  key: string;
   resources: [ResourceId, unknown][];
   backends: Backend[];
   /** The ids of the listeners that it is attached to, and the keys of their Gateways. */
@@ -26,8 +27,18 @@ export interface TranslatedRoute {
   status: Status;
 }
 
-/** Undefined if none of its parents is Weir's. */
-export const routeOf = memoized((view, kind: RouteKind, key: string): TranslatedRoute | undefined => {
+/** Those that have a parent of Weir's. */
+export function allRoutes(view: View, kind: RouteKind): TranslatedRoute[] {
+  return [...routesByNamespace(view, kind).keys()].flatMap((namespace) =>
+    translatedIn(view, kind, namespace),
+  );
+}
+
+const translatedIn = memoized((view, kind: RouteKind, namespace: string) =>
+  routesIn(view, kind, namespace).flatMap(({ metadata }) => routeOf(view, kind, keyOf(metadata)) ?? []),
+);
+
+const routeOf = memoized((view, kind: RouteKind, key: string): TranslatedRoute | undefined => {
   const route = view.get(kind, key)!;
   const attachments = admittedOf(view, kind, key);
   if (attachments.length === 0) return undefined;
@@ -47,6 +58,7 @@ export const routeOf = memoized((view, kind: RouteKind, key: string): Translated
   const accepted = refusal ? [] : attachments.filter((attachment) => !attachment.fault);
   const verdict = { refusal, mistakes, unresolved: translator.unresolved[0] };
   return {
+    key,
     resources: refusal ? [] : rules.flatMap(({ resources }) => resources),
     backends: refusal || placements.length === 0 ? [] : [...translator.backends.values()],
     listeners: [...new Set(accepted.flatMap(({ bindings }) => bindings.map(({ listener }) => listener)))],

@@ -21,7 +21,7 @@ import { classStatus, gatewayStatus, setStatuses } from './gateway-status.ts';
 import { allGateways, isWeirs } from './gateways.ts';
 import { pemsIn } from './pems.ts';
 import { policyStatus } from './policies.ts';
-import { routeOf } from './routes.ts';
+import { allRoutes } from './routes.ts';
 import { type Exposure, exposeAll } from './services.ts';
 import { type Facts, View } from './view.ts';
 
@@ -79,20 +79,19 @@ function addRoutes(
 ): { attachedRoutes: Map<string, number>; gatewaysByService: Map<string, Set<string>> } {
   const attachedRoutes = new Map<string, number>();
   const gatewaysByService = new Map<string, Set<string>>();
+  const upstreams = new Set<string>();
   for (const kind of ROUTE_KINDS) {
-    for (const { metadata } of view.all(kind)) {
-      const key = keyOf(metadata);
-      const route = routeOf(view, kind, key);
-      if (!route) continue;
-      statuses[kind].set(key, route.status);
+    for (const route of allRoutes(view, kind)) {
+      statuses[kind].set(route.key, route.status);
       for (const [id, resource] of route.resources) resources.set(id, resource);
       for (const listener of route.listeners)
         attachedRoutes.set(listener, (attachedRoutes.get(listener) ?? 0) + 1);
       for (const { name, service, port, isHttp2, client, tlsFault } of route.backends) {
         const gateways = getOrCreate(gatewaysByService, service, () => new Set());
         for (const gateway of route.gateways) gateways.add(gateway);
-        if (!tlsFault)
-          getOrCreate(resources, `upstreams.${name}`, () => upstreamOf(view, service, port, isHttp2, client));
+        if (tlsFault || upstreams.has(name)) continue;
+        upstreams.add(name);
+        resources.set(`upstreams.${name}`, upstreamOf(view, service, port, isHttp2, client));
       }
     }
   }
