@@ -27,7 +27,7 @@ const options: {
   .option('--cases <names>', 'separated by commas', namesFrom(CASES), Object.keys(CASES))
   .option('--proxies <names>', `among ${Object.keys(PROXIES)}`, namesFrom(PROXIES), ['weir', 'envoy'])
   .option('--seconds <n>', 'shorten each case to this, as far as it allows', positiveInteger)
-  .option('--max-rate <n>', 'requests a second of the cases that run side by side', positiveInteger, 7000)
+  .option('--max-rate <n>', 'requests a second of the cases that run side by side', positiveInteger, 2000)
   .option('--service-ms <n>', 'the mean service time under overload', positiveInteger, 100)
   .addOption(new Option('--spread <name>', 'of that time').choices(Object.keys(SPREADS)).default('constant'))
   .option('--timeline', "also print each second's answers and their p99 in milliseconds")
