@@ -1,7 +1,7 @@
 // Updates as pollers get them: each resource with its shared memory, its certificates and its endpoints.
 
 import { mapValues } from '../../core/config/key-paths.ts';
-import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/release.ts';
+import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/sides.ts';
 import type { ValveConfig } from '../../core/config/valves.ts';
 import type {
   Changed,

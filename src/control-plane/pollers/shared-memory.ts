@@ -2,8 +2,8 @@
 
 import { now } from '../../core/clock.ts';
 import { getOrCreate, mapValues, valueAt } from '../../core/config/key-paths.ts';
-import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/release.ts';
 import type { Config, ConnectorConfig, ExecutorConfig, UpstreamConfig } from '../../core/config/schema.ts';
+import { mirroredUpstreamsOf, sideNamesOf } from '../../core/config/sides.ts';
 import type { KindConfig } from '../../core/config/valves.ts';
 import type { Row } from '../../core/counters.ts';
 import {

@@ -5,6 +5,7 @@ import { type KeyPath, type Problem, quote } from './config-error.ts';
 import { headerName, headerValue } from './http-values.ts';
 import { count, duration } from './quantities.ts';
 import type { RouteConfig } from './schema.ts';
+import { sideOf } from './sides.ts';
 import { suggest } from './spelling.ts';
 import { errorStatuses } from './upstream.ts';
 import { anyName, oneOrMore, refuse } from './values.ts';
@@ -93,31 +94,12 @@ export type MirrorConfig = z.output<typeof mirror>;
 export type FallbackConfig = z.output<typeof fallback>;
 export type ErrorPageConfig = z.output<typeof errorPage>;
 
-/** What a fallback is counted under, beside the sides. No side's name can start with an underscore. */
-export const FALLBACK_SIDE = '_fallback';
 /** The statuses of the errors that a fallback can mend. */
 const MENDABLE = [502, 503, 504];
 const PROXY_ONLY = ['attemptTimeout', 'retries', 'fallback'] as const;
 
 export function isProxied({ upstream, split }: RouteConfig): boolean {
   return upstream !== undefined || split !== undefined;
-}
-
-export function sideOf({ sides }: RouteConfig, name: string): SideConfig {
-  return sides && Object.hasOwn(sides, name) ? sides[name]! : {};
-}
-
-/** The sides that have metrics. */
-export function sideNamesOf({ split, fallback }: RouteConfig): string[] {
-  return [...Object.keys(split ?? {}), ...(fallback ? [FALLBACK_SIDE] : [])];
-}
-
-export function mirrorsOf({ mirror, mirrors = [] }: RouteConfig): MirrorConfig[] {
-  return mirror ? [mirror, ...mirrors] : mirrors;
-}
-
-export function mirroredUpstreamsOf(route: RouteConfig): string[] {
-  return [...new Set(mirrorsOf(route).map(({ upstream }) => upstream))];
 }
 
 type IsSound = (...path: KeyPath) => boolean;

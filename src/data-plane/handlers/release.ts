@@ -1,6 +1,6 @@
 // Takes a request of a route with a split, mirrors or a fallback from the valves to the executor.
 
-import { FALLBACK_SIDE, mirrorsOf } from '../../core/config/release.ts';
+import { FALLBACK_SIDE, mirrorsOf } from '../../core/config/sides.ts';
 import type { RouteResource } from '../../core/messages.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Handler } from '../exchange/roles.ts';

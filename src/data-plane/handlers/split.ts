@@ -1,7 +1,8 @@
 // Chooses the side of a split for each request. It comes before any queue, so each side has its upstream's limit.
 
-import { type SideConfig, sideOf } from '../../core/config/release.ts';
+import type { SideConfig } from '../../core/config/release.ts';
 import type { RouteConfig } from '../../core/config/schema.ts';
+import { sideOf } from '../../core/config/sides.ts';
 import type { Row } from '../../core/counters.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import type { Handler, SideLabel } from '../exchange/roles.ts';

@@ -2,8 +2,8 @@
 
 import { HIDDEN } from '../../control-plane/model/changes.ts';
 import { AJP_DEFAULTS } from '../../core/ajp.ts';
-import { sideOf } from '../../core/config/release.ts';
 import type { Config, UpstreamConfig } from '../../core/config/schema.ts';
+import { sideOf } from '../../core/config/sides.ts';
 import { isAjp } from '../../core/endpoint.ts';
 import { schemeOf } from '../../core/routing/forwarded.ts';
 import { locationOf } from '../../core/routing/redirect.ts';

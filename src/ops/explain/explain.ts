@@ -1,7 +1,7 @@
 // Says which route a request would take and why, by asking the code that routes real ones.
 
-import { mirrorsOf } from '../../core/config/release.ts';
 import type { Config, RouteConfig } from '../../core/config/schema.ts';
+import { mirrorsOf } from '../../core/config/sides.ts';
 import { inRunningOrder, isChosen, kindsOf } from '../../core/config/valve-kinds.ts';
 import { AddressRanges, Sender } from '../../core/routing/forwarded.ts';
 import { type Matcher, methodsOf } from '../../core/routing/matcher.ts';

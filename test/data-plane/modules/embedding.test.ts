@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { testConfig } from '../../support/config.ts';
@@ -27,3 +28,22 @@ test.each([[['--input-type=module', '--max-old-space-size=512']], [[]]])(
     expect(JSON.parse(stdout)).toEqual({ added: [], text: 'hi', maxThreads: 3, complete: true });
   },
 );
+
+test('a poller does without zod, which would cost each of them megabytes', async () => {
+  const hook = tempFile(
+    'hook.cjs',
+    `const { appendFileSync } = require('node:fs');
+    if (!require('node:worker_threads').isMainThread)
+      require('node:module').registerHooks({
+        resolve: (name, context, next) => (appendFileSync(__filename + '.log', name + '\\n'), next(name, context)),
+      });`,
+  );
+  const program = `
+    const { startGateway } = await import(${JSON.stringify(new URL('../../../src/index.ts', import.meta.url))});
+    await (await startGateway(${JSON.stringify(testConfig({ log: { level: 'silent' } }))})).stop();`;
+  const flags = ['--require', hook, tempFile('program.mjs', program)];
+  await promisify(execFile)(process.execPath, flags, { timeout: 25_000 });
+  const loaded = readFileSync(`${hook}.log`, 'utf8').split('\n');
+  expect(loaded).toContain('pino');
+  expect(loaded).not.toContain('zod');
+});

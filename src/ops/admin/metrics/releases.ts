@@ -1,6 +1,6 @@
 // Metrics of the sides of a split and of mirrors: what a new version is judged by.
 
-import { mirroredUpstreamsOf, sideNamesOf } from '../../../core/config/release.ts';
+import { mirroredUpstreamsOf, sideNamesOf } from '../../../core/config/sides.ts';
 import {
   BUCKETS_MS,
   type HistogramReading,
