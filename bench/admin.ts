@@ -1,5 +1,7 @@
 // The admin API's calls that the benchmarks make.
 
+const READY_WITHIN_MS: number = 5000;
+
 export function tuneThreads(admin: string, maxThreads: number): Promise<Response> {
   return fetch(`${admin}/v1/limits`, {
     method: 'PATCH',
@@ -10,6 +12,12 @@ export function tuneThreads(admin: string, maxThreads: number): Promise<Response
 
 export function reload(admin: string): Promise<Response> {
   return fetch(`${admin}/v1/reload`, { method: 'POST' });
+}
+
+/** A connector's port opens a moment before the gateway is ready. */
+export async function untilReady(admin: string): Promise<void> {
+  const signal: AbortSignal = AbortSignal.timeout(READY_WITHIN_MS);
+  while (!(await fetch(`${admin}/readyz`, { method: 'HEAD', signal })).ok);
 }
 
 /** Resolves with the body of a success. */

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ConfigInput } from '../src/core/config/schema.ts';
 import { cpuSeconds, residentBytes } from './accounting.ts';
-import { reload, succeed } from './admin.ts';
+import { reload, succeed, untilReady } from './admin.ts';
 import { benchCommand, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { openIdleConnections } from './footprint/idle-connections.ts';
@@ -66,7 +66,7 @@ async function start(
     })({ port, upstream, nodeFlags });
   const spawnedAt: number = performance.now();
   const service: Service = await startService('weir', allowed, (port) => configure(port, variant));
-  await succeed(fetch(`${admin}/readyz`));
+  await untilReady(admin);
   const since = (time: number, cpu: number): Timing => ({
     elapsedMs: performance.now() - time,
     cpuMs: (cpuSeconds(service.pid) - cpu) * SECOND_MS,
