@@ -41,6 +41,7 @@ test(`a replica of ${RELEASE} keeps its own limit, takes no share, and shows in 
     { addresses: [addressOf(earlier)], inTouch: null },
   ]);
 
+  await upstream.waitForArrivals(13);
   upstream.open();
   await expectAllServed(clients);
   expect(upstream.peak).toBe(13);
