@@ -50,10 +50,15 @@ function checkAltNames(wanted: string[], certificate: PeerCertificate): Error | 
   const listed = parsed.subjectAltName?.split(', ') ?? [];
   const has = (name: string): boolean =>
     listed.includes(`${name.includes('://') ? 'URI' : 'DNS'}:${name}`) ||
-    (/^[\w-][\w.-]*$/.test(name) && parsed.checkHost(name, { subject: 'never' }) !== undefined);
+    (isHostLike(name) && parsed.checkHost(name, { subject: 'never' }) !== undefined);
   if (wanted.some(has)) return undefined;
   const message = "the target's certificate has none of the subjectAltNames";
   return Object.assign(new Error(message), { code: 'ERR_TLS_CERT_ALTNAME_INVALID' });
+}
+
+/** A certificate's `checkHost` throws on some text that is no host name. */
+export function isHostLike(name: string): boolean {
+  return /^[\w-][\w.-]*$/.test(name);
 }
 
 export function isTls(socket: Socket): socket is TLSSocket {

@@ -86,3 +86,7 @@ export const connector = z.strictObject({
     .describe('Without `tls`, also accept HTTP/2 from clients that start with it (prior knowledge).'),
   http2: http2.prefault({}).describe('Limits for HTTP/2 clients.'),
 });
+
+/** Why `proxyProtocol` alone is refused. */
+export const NEEDS_TRUSTED_PROXIES =
+  "the header is read only from trustedProxies; list your load balancer's addresses there";

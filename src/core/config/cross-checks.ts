@@ -2,6 +2,7 @@
 
 import { isIPv6 } from '../endpoint.ts';
 import { dottedKey, isWithin, type KeyPath, type Problem } from './config-error.ts';
+import { NEEDS_TRUSTED_PROXIES } from './connector.ts';
 import { isMap } from './key-paths.ts';
 import { checkRelease, upstreamsOf } from './release.ts';
 import { CLAIM_KEYS, checkClaims, checkLoop, checkRouting, ROUTING_KEYS } from './route-checks.ts';
@@ -68,7 +69,7 @@ function* checkProxyProtocol(connectors: Config['connectors'] | undefined, isSou
       continue;
     yield {
       path: ['connectors', name, 'proxyProtocol'],
-      message: "the header is read only from trustedProxies; list your load balancer's addresses there",
+      message: NEEDS_TRUSTED_PROXIES,
     };
   }
 }

@@ -1,7 +1,7 @@
 // The keys that make Weir serve a cluster's Gateways.
 
 import { z } from 'zod';
-import { connector } from './connector.ts';
+import { connector, NEEDS_TRUSTED_PROXIES } from './connector.ts';
 import { count } from './quantities.ts';
 import { upstreamPolicy } from './upstream.ts';
 import { configMapName, oneOrMore } from './values.ts';
@@ -16,7 +16,7 @@ const connectorKeys = connector
   .omit({ port: true, exclusive: true, isolatedHosts: true, publicPort: true, tls: true, h2c: true })
   .refine(({ proxyProtocol, trustedProxies }) => !proxyProtocol || trustedProxies.length > 0, {
     path: ['proxyProtocol'],
-    error: "the header is read only from trustedProxies; list your load balancer's addresses there",
+    error: NEEDS_TRUSTED_PROXIES,
   });
 
 export const gatewayApi = z.strictObject({

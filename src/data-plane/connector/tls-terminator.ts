@@ -5,7 +5,7 @@ import type { SecureContext, SecureContextOptions, Server, TLSSocket } from 'nod
 import type { Logger } from 'pino';
 import type { ConnectorTls } from '../../core/config/tls.ts';
 import { hostName, isolatedHostOf } from '../../core/routing/hosts.ts';
-import type { ServerCredentials } from '../../core/tls.ts';
+import { isHostLike, type ServerCredentials } from '../../core/tls.ts';
 import { transportOf } from '../io/raw-socket.ts';
 
 /** Node's own timeout starts anew with every byte, so the connector's sweep keeps the deadline instead. */
@@ -87,8 +87,7 @@ function chooserAmong(contexts: (SecureContextOptions & ServerCredentials['pairs
       fitting.find(({ certificate }) => certificate().checkHost(name, { wildcards }));
     return (covering(false) ?? covering(true) ?? (host === undefined ? undefined : fitting[0]))?.context();
   }
-  // checkHost throws on some text that is no host name.
-  return (name, done) => done(null, /^[\w-][\w.-]*$/.test(name) ? contextFor(name) : undefined);
+  return (name, done) => done(null, isHostLike(name) ? contextFor(name) : undefined);
 }
 
 function lazy<Value>(make: () => Value): () => Value {
