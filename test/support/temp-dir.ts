@@ -7,7 +7,7 @@ import { cleanUp } from './cleanup.ts';
 
 export function tempDir(): string {
   const directory = mkdtempSync(join(tmpdir(), 'weir-'));
-  cleanUp(() => rmSync(directory, { recursive: true, force: true }));
+  cleanUp(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
   return directory;
 }
 

@@ -7,8 +7,12 @@ const PATIENCE = 10_000;
 type Nothing = undefined | null | false;
 
 /** Resolves with the first result of `probe` that is not undefined, null or false. */
-export async function until<T>(probe: () => T | Nothing, describe: () => string): Promise<T> {
-  const deadline = performance.now() + PATIENCE;
+export async function until<T>(
+  probe: () => T | Nothing,
+  describe: () => string,
+  patience = PATIENCE,
+): Promise<T> {
+  const deadline = performance.now() + patience;
   for (;;) {
     const result = probe();
     if (result !== undefined && result !== null && result !== false) return result;

@@ -1,11 +1,13 @@
 // A podman of the test's own: its settings, images, containers and socket all live in one scratch folder.
 
-import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { until } from '../../support/until.ts';
+
+const CLOSE_PATIENCE = 60_000;
 
 export class Podman {
   readonly home: string;
@@ -31,6 +33,12 @@ export class Podman {
     await this.run('rm', '--all', '--force', '--time=0');
     await this.run('rmi', '--all', '--force');
     this.#network?.stdin?.end();
+    // The monitor of a container or an exec runs podman once more when it ends, which would fill the folder again.
+    await until(
+      () => this.#processes() === '',
+      () => `podman's processes to end: ${this.#processes()}`,
+      CLOSE_PATIENCE,
+    );
   }
 
   /**
@@ -84,6 +92,15 @@ export class Podman {
     const path = join(this.home, name);
     writeFileSync(path, content);
     return path;
+  }
+
+  /** Podman passes the folder to everything that it starts. */
+  #processes(): string {
+    const { stdout, error } = spawnSync('pgrep', ['--list-full', '--full', `${this.home}/`], {
+      encoding: 'utf8',
+    });
+    if (error) throw error;
+    return stdout;
   }
 
   #inNetwork(command: string[]): string[] {
