@@ -1,21 +1,42 @@
-// Certificates and keys as the main thread hands them to the pollers: PEM text that has been checked.
+// Certificates and keys as the main thread hands them to the pollers: PEM text that has been checked. Thousands of
+// listeners or upstreams may use the same one, so they share both the text and what OpenSSL makes of it.
 
 import { isIP, type Socket } from 'node:net';
-import type { ConnectionOptions, PeerCertificate, SecureContext, TLSSocket } from 'node:tls';
+import type {
+  ConnectionOptions,
+  PeerCertificate,
+  SecureContext,
+  SecureContextOptions,
+  SecureVersion,
+  TLSSocket,
+} from 'node:tls';
+import { getOrCreate } from './config/key-paths.ts';
+
+export interface SharedPem {
+  digest: string;
+  /** In shared memory, which a message to a poller does not copy. */
+  bytes: Uint8Array;
+}
 
 export interface KeyPair {
-  cert: string;
-  key: string;
+  cert: SharedPem;
+  key: SharedPem;
+}
+
+interface ContextSettings extends Partial<KeyPair> {
+  ca: SharedPem | undefined;
+  /** Only a server's. */
+  minVersion?: SecureVersion;
 }
 
 export interface ServerCredentials {
   /** The first serves clients that ask for no name, or for one that none covers. */
   pairs: (KeyPair & { host?: string | undefined })[];
-  clientCa: string | undefined;
+  clientCa: SharedPem | undefined;
 }
 
 export interface ClientCredentials extends Partial<KeyPair> {
-  ca: string | undefined;
+  ca: SharedPem | undefined;
   serverName: string | undefined;
   subjectAltNames?: string[] | undefined;
   verify: boolean;
@@ -23,19 +44,57 @@ export interface ClientCredentials extends Partial<KeyPair> {
 
 const DEFAULTS: ClientCredentials = { ca: undefined, serverName: undefined, verify: true };
 
-const contexts = new WeakMap<ClientCredentials, SecureContext>();
+/** A context lives for as long as any settings that have asked for it. */
+const bySettings = new WeakMap<ContextSettings, SecureContext>();
+const byDigests = new Map<string, WeakRef<SecureContext>>();
+const collected = new FinalizationRegistry(
+  (id: string) => byDigests.get(id)?.deref() ?? byDigests.delete(id),
+);
+
+export function sharedPem(text: string): SharedPem {
+  const bytes = new Uint8Array(new SharedArrayBuffer(Buffer.byteLength(text)));
+  bytes.set(Buffer.from(text));
+  return {
+    digest: process.getBuiltinModule('node:crypto').createHash('sha256').update(text).digest('hex'),
+    bytes,
+  };
+}
+
+export function textOf({ bytes }: SharedPem): string {
+  return Buffer.from(bytes).toString();
+}
+
+export function contextOptions({ ca, cert, key, minVersion }: ContextSettings): SecureContextOptions {
+  return {
+    ca: ca && textOf(ca),
+    cert: cert && textOf(cert),
+    key: key && textOf(key),
+    ...(minVersion && { minVersion, honorCipherOrder: true }),
+  };
+}
+
+export function secureContextOf(settings: ContextSettings): SecureContext {
+  return getOrCreate(bySettings, settings, ({ ca, cert, key, minVersion }) => {
+    const id = [ca?.digest, cert?.digest, key?.digest, minVersion].join();
+    const known = byDigests.get(id)?.deref();
+    if (known) return known;
+    const context = process.getBuiltinModule('node:tls').createSecureContext(contextOptions(settings));
+    byDigests.set(id, new WeakRef(context));
+    collected.register(context, id);
+    return context;
+  });
+}
 
 /** `targetName` is the host as configured. The address that it resolved to proves nothing. */
 export function clientOptions(
   targetName: string,
   credentials: ClientCredentials = DEFAULTS,
 ): ConnectionOptions {
-  const { checkServerIdentity, createSecureContext } = process.getBuiltinModule('node:tls');
-  const { ca, cert, key, serverName, subjectAltNames, verify } = credentials;
-  if (!contexts.has(credentials)) contexts.set(credentials, createSecureContext({ ca, cert, key }));
+  const { checkServerIdentity } = process.getBuiltinModule('node:tls');
+  const { serverName, subjectAltNames, verify } = credentials;
   const name = serverName ?? targetName.replace(/\.$/, '');
   return {
-    secureContext: contexts.get(credentials),
+    secureContext: secureContextOf(credentials),
     // RFC 6066 §3: SNI carries no addresses.
     servername: isIP(name) === 0 ? name : '',
     rejectUnauthorized: verify,

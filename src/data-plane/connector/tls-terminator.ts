@@ -1,11 +1,19 @@
 // Performs the TLS handshakes of one connector with one set of certificates. A renewal makes a new one.
 
+import type { X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
-import type { SecureContext, SecureContextOptions, Server, TLSSocket } from 'node:tls';
+import type { SecureContext, Server, TLSSocket } from 'node:tls';
 import type { Logger } from 'pino';
+import { getOrCreate } from '../../core/config/key-paths.ts';
 import type { ConnectorTls } from '../../core/config/tls.ts';
 import { hostName, isolatedHostOf } from '../../core/routing/hosts.ts';
-import { isHostLike, type ServerCredentials } from '../../core/tls.ts';
+import {
+  contextOptions,
+  isHostLike,
+  type ServerCredentials,
+  secureContextOf,
+  textOf,
+} from '../../core/tls.ts';
 import { transportOf } from '../io/raw-socket.ts';
 
 /** Node's own timeout starts anew with every byte, so the connector's sweep keeps the deadline instead. */
@@ -22,12 +30,11 @@ export class TlsTerminator {
 
   constructor(connector: string, settings: TlsSettings, log: Logger) {
     const { pairs, clientCa, clientAuth, minVersion, http2 } = settings;
-    const contexts = pairs.map((pair) => ({ ...pair, ca: clientCa, minVersion }));
     this.settings = settings;
     this.server = process.getBuiltinModule('node:tls').createServer({
-      ...contexts[0],
+      ...contextOptions({ ...pairs[0], ca: clientCa, minVersion }),
       ALPNProtocols: [...(http2 ? ['h2'] : []), 'http/1.1', 'http/1.0'],
-      SNICallback: contexts.length > 1 ? chooserAmong(contexts) : undefined,
+      SNICallback: pairs.length > 1 ? chooserAmong(settings) : undefined,
       requestCert: clientCa !== undefined,
       rejectUnauthorized: (clientAuth ?? 'required') === 'required',
       handshakeTimeout: NEVER,
@@ -69,28 +76,25 @@ type Chooser = (name: string, done: (error: null, context?: SecureContext) => vo
  * A name that some pairs have as their `host` gets one of those. A certificate for the very name wins over a
  * wildcard. If none is found, the server's own is used.
  */
-function chooserAmong(contexts: (SecureContextOptions & ServerCredentials['pairs'][number])[]): Chooser {
-  const { X509Certificate } = process.getBuiltinModule('node:crypto');
-  const { createSecureContext } = process.getBuiltinModule('node:tls');
-  // Made on first use: a Gateway may have a thousand, and a renewal of one replaces them all.
-  const choices = contexts.map(({ host, ...options }) => ({
-    host,
-    certificate: lazy(() => new X509Certificate(options.cert)),
-    context: lazy(() => createSecureContext({ ...options, honorCipherOrder: true })),
-  }));
+function chooserAmong({ pairs, clientCa, minVersion }: TlsSettings): Chooser {
+  const crypto = process.getBuiltinModule('node:crypto');
+  const choices = pairs.map((pair) => ({ ...pair, ca: clientCa, minVersion }));
   const hosts = choices.flatMap(({ host }) => host ?? []);
+  // Parsed on first use: a Gateway may have a thousand, and a renewal of one replaces them all.
+  const certificates = new Map<string, X509Certificate>();
 
   function contextFor(name: string): SecureContext | undefined {
     const host = isolatedHostOf(hosts, hostName(name));
     const fitting = choices.filter((choice) => choice.host === host);
     const covering = (wildcards: boolean): (typeof choices)[number] | undefined =>
-      fitting.find(({ certificate }) => certificate().checkHost(name, { wildcards }));
-    return (covering(false) ?? covering(true) ?? (host === undefined ? undefined : fitting[0]))?.context();
+      fitting.find(({ cert }) =>
+        getOrCreate(certificates, cert.digest, () => new crypto.X509Certificate(textOf(cert))).checkHost(
+          name,
+          { wildcards },
+        ),
+      );
+    const chosen = covering(false) ?? covering(true) ?? (host === undefined ? undefined : fitting[0]);
+    return chosen && secureContextOf(chosen);
   }
   return (name, done) => done(null, isHostLike(name) ? contextFor(name) : undefined);
-}
-
-function lazy<Value>(make: () => Value): () => Value {
-  let value: Value | undefined;
-  return () => (value ??= make());
 }

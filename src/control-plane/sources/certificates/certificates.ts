@@ -5,7 +5,7 @@ import type { Logger } from 'pino';
 import { ConfigError, type KeyPath, type Problem } from '../../../core/config/config-error.ts';
 import type { ConnectorTls, UpstreamTls } from '../../../core/config/tls.ts';
 import { FROM_CLUSTER } from '../../../core/config/values.ts';
-import type { ClientCredentials, KeyPair, ServerCredentials } from '../../../core/tls.ts';
+import type { ClientCredentials, KeyPair, ServerCredentials, SharedPem } from '../../../core/tls.ts';
 import type { ResourceId, Update } from '../../model/resources.ts';
 import type { Pem } from './pem.ts';
 import { FilePem, type PemFiles, type PemSource, SuppliedPem } from './pem-source.ts';
@@ -98,8 +98,8 @@ export class Certificates {
     return { cert, key: key! };
   }
 
-  private authorities(file: string | undefined): string | undefined {
-    return file && this.byFiles.get(keyFor([file]))!.source.pem.cert;
+  private authorities(file: string | undefined): SharedPem | undefined {
+    return file ? this.byFiles.get(keyFor([file]))!.source.pem.cert : undefined;
   }
 }
 

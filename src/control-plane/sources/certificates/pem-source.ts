@@ -33,7 +33,7 @@ export class SuppliedPem implements PemSource {
 
   refresh(log: Logger): boolean {
     const pem = this.current() ?? this.pem;
-    if (pem.cert === this.pem.cert) return false;
+    if (pem.cert.digest === this.pem.cert.digest) return false;
     this.pem = pem;
     logRenewal(log, this);
     return true;

@@ -2,10 +2,10 @@
 
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
-import type { KeyPair } from '../../../core/tls.ts';
+import { type KeyPair, type SharedPem, sharedPem } from '../../../core/tls.ts';
 
 export interface Pem extends Partial<KeyPair> {
-  cert: string;
+  cert: SharedPem;
   /** In milliseconds since the epoch. */
   expiresAt: number;
 }
@@ -24,7 +24,11 @@ export function readAuthorities(file: string): Pem {
 }
 
 /** It expires with the certificate itself: a chain may well hold an expired cross-signature that clients pass by. */
-export function checkKeyPair({ cert, key }: KeyPair, certFile: string, keyFile: string): Pem {
+export function checkKeyPair(
+  { cert, key }: Record<keyof KeyPair, string>,
+  certFile: string,
+  keyFile: string,
+): Pem {
   const leaf = certificatesIn(certFile, cert)[0]!;
   if (!leaf.checkPrivateKey(privateKeyIn(keyFile, key)))
     throw new Error(`the key in ${keyFile} does not belong to the first certificate in ${certFile}`);
@@ -33,13 +37,13 @@ export function checkKeyPair({ cert, key }: KeyPair, certFile: string, keyFile: 
   } catch (error) {
     throw new Error(`${certFile} cannot be used: ${(error as Error).message}`);
   }
-  return { cert, key, expiresAt: Date.parse(leaf.validTo) };
+  return { cert: sharedPem(cert), key: sharedPem(key), expiresAt: Date.parse(leaf.validTo) };
 }
 
 /** A bundle is of use until the last of its authorities expires. */
 export function checkAuthorities(cert: string, file: string): Pem {
   const expiries = certificatesIn(file, cert).map(({ validTo }) => Date.parse(validTo));
-  return { cert, expiresAt: Math.max(...expiries) };
+  return { cert: sharedPem(cert), expiresAt: Math.max(...expiries) };
 }
 
 function read(file: string): string {

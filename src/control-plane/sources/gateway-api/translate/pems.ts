@@ -8,7 +8,7 @@ import { type Fault, fault, isFault } from './conditions.ts';
 import { checkGrant, describeKind, type Referrer, refersTo, targetKey } from './references.ts';
 import { memoized, type View } from './view.ts';
 
-/** Each listener and each upstream that uses one gets a copy in every poller. */
+/** OpenSSL's form of each one that is in use takes several times this, in every poller. */
 const MAX_KEY_PAIR_KB = 32;
 const MAX_AUTHORITIES_KB = 256;
 
