@@ -55,9 +55,13 @@ export function creationOf(config: Config, only?: readonly ResourceId[]): Update
 /** What a source has to offer to get from one whole set of resources to another. */
 export function difference(before: Resources, after: Resources): Resources {
   const changed = new Map<ResourceId, unknown>();
-  for (const [id, resource] of after)
-    if (!isDeepStrictEqual(resource, before.get(id))) changed.set(id, resource);
-  for (const id of before.keys()) if (!after.has(id)) changed.set(id, undefined);
+  let kept = 0;
+  for (const [id, resource] of after) {
+    const old = before.get(id);
+    if (old !== undefined) kept++;
+    if (old !== resource && !isDeepStrictEqual(resource, old)) changed.set(id, resource);
+  }
+  if (kept < before.size) for (const id of before.keys()) if (!after.has(id)) changed.set(id, undefined);
   return changed;
 }
 

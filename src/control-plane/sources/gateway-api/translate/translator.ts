@@ -2,28 +2,26 @@
 // alone, so all replicas agree. What is kept from one translation to the next only saves time.
 
 import type { GatewayApiConfig } from '../../../../core/config/gateway-api.ts';
-import { getOrCreate } from '../../../../core/config/key-paths.ts';
 import { keyOf } from '../../../kubernetes/object.ts';
 import type { ResourceId } from '../../../model/resources.ts';
 import type { Pem } from '../../certificates/pem.ts';
 import {
   type Kind,
   type Objects,
-  ROUTE_KINDS,
+  type PolicyKind,
   type Service,
   STATUS_KINDS,
   type StatusKind,
 } from '../objects.ts';
-import { upstreamOf } from './backends.ts';
 import type { Status } from './conditions.ts';
 import { connectorName, connectorOf } from './connectors.ts';
 import { classStatus, gatewayStatus, setStatuses } from './gateway-status.ts';
 import { allGateways, isWeirs } from './gateways.ts';
 import { pemsIn } from './pems.ts';
 import { policyStatus } from './policies.ts';
-import { allRoutes } from './routes.ts';
+import { gatewaysByService, routeGroups } from './routes.ts';
 import { type Exposure, exposeAll } from './services.ts';
-import { type Facts, View } from './view.ts';
+import { type Facts, memoized, View } from './view.ts';
 
 export interface Translation {
   /** One that has not changed is the very same object as in the last translation. */
@@ -54,13 +52,13 @@ export class Translator {
       services: new Map(),
     };
     view.run(objects, facts, () => {
-      const { attachedRoutes, gatewaysByService } = addRoutes(view, draft);
+      const attachedRoutes = addRoutes(view, draft);
       for (const exposure of exposeAll(view, allGateways(view)))
         addGateway(view, draft, exposure, attachedRoutes);
       for (const gatewayClass of view.all('GatewayClass'))
         if (isWeirs(view, gatewayClass))
           draft.statuses.GatewayClass.set(gatewayClass.metadata.name, classStatus(gatewayClass));
-      addPolicies(view, draft, gatewaysByService);
+      addPolicies(view, draft);
     });
     return { ...draft, pems: pemsIn(view) };
   }
@@ -73,29 +71,16 @@ export class Translator {
   }
 }
 
-function addRoutes(
-  view: View,
-  { resources, statuses }: Draft,
-): { attachedRoutes: Map<string, number>; gatewaysByService: Map<string, Set<string>> } {
+/** Returns how many routes are attached to each listener. */
+function addRoutes(view: View, { resources, statuses }: Draft): Map<string, number> {
   const attachedRoutes = new Map<string, number>();
-  const gatewaysByService = new Map<string, Set<string>>();
-  const upstreams = new Set<string>();
-  for (const kind of ROUTE_KINDS) {
-    for (const route of allRoutes(view, kind)) {
-      statuses[kind].set(route.key, route.status);
-      for (const [id, resource] of route.resources) resources.set(id, resource);
-      for (const listener of route.listeners)
-        attachedRoutes.set(listener, (attachedRoutes.get(listener) ?? 0) + 1);
-      for (const { name, service, port, isHttp2, client, tlsFault } of route.backends) {
-        const gateways = getOrCreate(gatewaysByService, service, () => new Set());
-        for (const gateway of route.gateways) gateways.add(gateway);
-        if (tlsFault || upstreams.has(name)) continue;
-        upstreams.add(name);
-        resources.set(`upstreams.${name}`, upstreamOf(view, service, port, isHttp2, client));
-      }
-    }
+  for (const group of routeGroups(view)) {
+    for (const [id, resource] of group.resources) resources.set(id, resource);
+    for (const [key, status] of group.statuses) statuses[group.kind].set(key, status);
+    for (const [listener, count] of group.attachedRoutes)
+      attachedRoutes.set(listener, (attachedRoutes.get(listener) ?? 0) + count);
   }
-  return { attachedRoutes, gatewaysByService };
+  return attachedRoutes;
 }
 
 function addGateway(
@@ -118,11 +103,17 @@ function addGateway(
   for (const [setKey, status] of setStatuses(view, outcome)) statuses.ListenerSet.set(setKey, status);
 }
 
-function addPolicies(view: View, { statuses }: Draft, gatewaysByService: Map<string, Set<string>>): void {
+function addPolicies(view: View, { statuses }: Draft): void {
   for (const kind of ['BackendTLSPolicy', 'UpstreamPolicy'] as const) {
-    for (const policy of view.all(kind)) {
-      const status = policyStatus(view, kind, policy, (service) => gatewaysByService.get(service) ?? []);
-      if (status) statuses[kind].set(keyOf(policy.metadata), status);
+    for (const key of view.all(kind).map(({ metadata }) => keyOf(metadata))) {
+      const status = statusOfPolicy(view, kind, key);
+      if (status) statuses[kind].set(key, status);
     }
   }
 }
+
+const gatewaysOf = memoized((view, service: string) => gatewaysByService(view).get(service) ?? []);
+
+const statusOfPolicy = memoized((view, kind: PolicyKind, key: string) =>
+  policyStatus(view, kind, view.get(kind, key)!, (service) => gatewaysOf(view, service)),
+);

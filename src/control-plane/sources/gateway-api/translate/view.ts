@@ -23,9 +23,11 @@ interface Entry {
   compute(): unknown;
   value: unknown;
   /** Undefined if it has to be computed: it is new, or it reads the inputs themselves. */
-  reads: [Entry, unknown][] | undefined;
+  reads: Entry[] | undefined;
   isInput: boolean;
+  /** The rounds in which it was last asked for, and in which its value last changed. */
   checkedIn: number;
+  changedIn: number;
 }
 
 export class View {
@@ -35,7 +37,8 @@ export class View {
   private facts!: Facts;
   private readonly tables = new Map<unknown, Map<string, Entry>>();
   private round = 0;
-  private reads: [Entry, unknown][] | undefined = undefined;
+  private checked = 0;
+  private reads: Entry[] | undefined = undefined;
 
   constructor(settings: GatewayApiConfig) {
     this.settings = settings;
@@ -46,9 +49,9 @@ export class View {
     this.objects = objects;
     this.facts = facts;
     this.round++;
+    this.checked = 0;
     const result = translate();
-    for (const table of this.tables.values())
-      for (const [key, { checkedIn }] of table) if (checkedIn !== this.round) table.delete(key);
+    this.forgetUnchecked();
     return result;
   }
 
@@ -76,18 +79,34 @@ export class View {
 
   read<Result>(table: unknown, key: string, isInput: boolean, compute: () => Result): Result {
     const entries = getOrCreate(this.tables, table, () => new Map());
-    const entry = getOrCreate(entries, key, () => ({ compute, isInput, checkedIn: 0 }));
-    const value = this.refresh(entry);
-    this.reads?.push([entry, value]);
-    return value as Result;
+    const entry = getOrCreate(entries, key, () => ({
+      compute,
+      value: undefined,
+      reads: undefined,
+      isInput,
+      checkedIn: 0,
+      changedIn: 0,
+    }));
+    this.refresh(entry);
+    this.reads?.push(entry);
+    return entry.value as Result;
   }
 
-  private refresh(entry: Entry): unknown {
-    if (entry.checkedIn === this.round) return entry.value;
-    // In the order of reading, so that nothing is asked of an object that has gone.
-    if (entry.reads?.every(([read, value]) => this.refresh(read) === value) !== true) this.compute(entry);
+  private refresh(entry: Entry): void {
+    if (entry.checkedIn === this.round) return;
+    if (this.isStale(entry)) this.compute(entry);
     entry.checkedIn = this.round;
-    return entry.value;
+    this.checked++;
+  }
+
+  private isStale({ reads, checkedIn }: Entry): boolean {
+    if (!reads) return true;
+    // In the order of reading, so that nothing is asked of an object that has gone.
+    for (const read of reads) {
+      this.refresh(read);
+      if (read.changedIn > checkedIn) return true;
+    }
+    return false;
   }
 
   private compute(entry: Entry): void {
@@ -97,11 +116,21 @@ export class View {
     try {
       const value = entry.compute();
       // An equal result keeps its identity, which stops the change from spreading.
-      if (value !== entry.value && !isDeepStrictEqual(value, entry.value)) entry.value = value;
+      if (value !== entry.value && !isDeepStrictEqual(value, entry.value)) {
+        entry.value = value;
+        entry.changedIn = this.round;
+      }
       entry.reads = this.reads;
     } finally {
       this.reads = outer;
     }
+  }
+
+  private forgetUnchecked(): void {
+    const tables = [...this.tables.values()];
+    if (this.checked === tables.reduce((sum, { size }) => sum + size, 0)) return;
+    for (const table of tables)
+      for (const [key, { checkedIn }] of table) if (checkedIn !== this.round) table.delete(key);
   }
 }
 
