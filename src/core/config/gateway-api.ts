@@ -53,7 +53,9 @@ export const gatewayApi = z.strictObject({
     .describe("`Local` keeps the client's address behind a `NodePort` or `LoadBalancer`."),
   maxRoutesPerNamespace: count({ min: 1 })
     .prefault(5000)
-    .describe("The most routes that one namespace's objects may become. The newest are refused."),
+    .describe(
+      "The most routes and upstreams that one namespace's objects may become. The newest are refused.",
+    ),
   connector: connectorKeys
     .prefault({})
     .describe(

@@ -1,5 +1,6 @@
 // The contents of the Secrets and ConfigMaps that something refers to. Of all the others, Weir sees only metadata.
 
+import { now } from '../../../core/clock.ts';
 import { type ApiClient, ApiError, FORBIDDEN } from '../../kubernetes/api-call.ts';
 import { isPlainKey, type KubeObject, partsOf } from '../../kubernetes/object.ts';
 import { KINDS, pathOf } from './kinds.ts';
@@ -7,6 +8,11 @@ import type { DataObject } from './objects.ts';
 
 const AT_ONCE = 8;
 const ENTRIES = { Secret: ['tls.crt', 'tls.key'], ConfigMap: ['ca.crt'] };
+
+interface Failure {
+  error: Error;
+  since: number;
+}
 
 export class Contents {
   readonly objects: Map<string, DataObject> = new Map();
@@ -17,6 +23,8 @@ export class Contents {
   private readonly namespaces: string[];
   /** What the watch knew of each when it was fetched. */
   private readonly fetched = new Map<string, KubeObject | undefined>();
+  /** Those whose last fetch has failed. Each stays as it was, and nothing waits for the next attempt. */
+  private readonly failed = new Map<string, Failure>();
 
   constructor(
     api: ApiClient,
@@ -30,28 +38,56 @@ export class Contents {
     this.namespaces = namespaces;
   }
 
+  get failures(): Failure[] {
+    return [...this.failed.values()];
+  }
+
   /**
    * Drops all but these, and fetches those that are new or have changed. True if it fetched any. A new one is asked
    * for even if the watch has not seen it, since it may have been made a moment before the reference.
    */
   async follow(keys: Iterable<string>): Promise<boolean> {
     const wanted = new Set(keys);
-    for (const key of this.fetched.keys()) {
-      if (wanted.has(key)) continue;
-      this.fetched.delete(key);
-      this.objects.delete(key);
-    }
+    for (const holder of [this.fetched, this.failed, this.objects])
+      for (const key of holder.keys()) if (!wanted.has(key)) holder.delete(key);
     const due = [...wanted].filter(
-      (key) => !this.fetched.has(key) || this.fetched.get(key) !== this.watched.get(key),
+      (key) =>
+        !this.failed.has(key) && (!this.fetched.has(key) || this.fetched.get(key) !== this.watched.get(key)),
     );
-    for (let start = 0; start < due.length; start += AT_ONCE)
-      await Promise.all(due.slice(start, start + AT_ONCE).map((key) => this.fetch(key)));
+    await this.fetchAll(due);
     return due.length > 0;
+  }
+
+  retry(): Promise<void> {
+    return this.fetchAll([...this.failed.keys()]);
+  }
+
+  /** It gives up when a whole batch fails, as the API server is then probably away. */
+  private async fetchAll(keys: string[]): Promise<void> {
+    for (let start = 0; start < keys.length; start += AT_ONCE) {
+      const batch = keys.slice(start, start + AT_ONCE);
+      await Promise.all(
+        batch.map((key) => this.fetch(key).catch((error: Error) => this.noteFailure(key, error))),
+      );
+      if (batch.some((key) => !this.failed.has(key))) continue;
+      const { error } = this.failed.get(batch[0]!)!;
+      for (const key of keys.slice(start + AT_ONCE))
+        if (!this.failed.has(key)) this.failed.set(key, { error, since: now() });
+      return;
+    }
+  }
+
+  /** It moves to the end, so that the others are retried first. */
+  private noteFailure(key: string, { message }: Error): void {
+    const since = this.failed.get(key)?.since ?? now();
+    this.failed.delete(key);
+    this.failed.set(key, { error: new Error(`cannot read the ${this.kind} ${key}: ${message}`), since });
   }
 
   private async fetch(key: string): Promise<void> {
     const known = this.watched.get(key);
     const object = await this.find(key);
+    this.failed.delete(key);
     this.fetched.set(key, known);
     if (!object) {
       this.objects.delete(key);

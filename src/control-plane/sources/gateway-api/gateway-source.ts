@@ -20,6 +20,8 @@ import { Writer } from './writer.ts';
 
 const LOOK_EVERY = 250;
 const RETRY_AFTER = 1000;
+/** How long a Secret or ConfigMap that cannot be read holds up other changes. */
+const LONGEST_HOLD = 3000;
 /** A translation is followed by a pause of its own length, up to this, so that a storm of changes leaves time for probes. */
 const LONGEST_PAUSE = 50;
 /** Of fetching what a translation refers to and translating again. Only objects that keep changing need more than two. */
@@ -37,6 +39,7 @@ export class GatewaySource {
   private readonly api = new ApiClient(process.env, { keepAlive: true });
   private readonly stopping = new AbortController();
   private readonly rerun = new Rerun(() => this.update());
+  private readonly retries = new Rerun(() => this.retryFetches());
   private readonly cache: Cache;
   private readonly secrets: Contents;
   private readonly configMaps: Contents;
@@ -46,6 +49,7 @@ export class GatewaySource {
   private translation: Translation | undefined = undefined;
   private facts: Facts | undefined = undefined;
   private error: Error | undefined = undefined;
+  private changedAt = 0;
   private loggedProblem: string | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
 
@@ -55,7 +59,7 @@ export class GatewaySource {
     this.translator = new Translator(settings);
     this.offers = new Offers(parts);
     this.cache = new Cache(this.api, settings, {
-      onObject: (kind, object) => this.matters(kind, object) && this.rerun.request(),
+      onObject: (kind, object) => this.matters(kind, object) && this.onChange(),
       onStatus: () => this.writer.look(),
       onState: () => this.rerun.request(),
     });
@@ -99,7 +103,7 @@ export class GatewaySource {
   async stop(): Promise<void> {
     clearInterval(this.timer);
     this.stopping.abort();
-    const updating = this.rerun.stop();
+    const updating = Promise.all([this.rerun.stop(), this.retries.stop()]);
     await this.writer.stop();
     this.api.close();
     await updating;
@@ -128,24 +132,45 @@ export class GatewaySource {
     return !isOnlyReferredTo || this.translator.keysRead(kind).has(keyOf(object.metadata));
   }
 
+  private onChange(): void {
+    this.changedAt = now();
+    this.rerun.request();
+  }
+
   private async update(): Promise<void> {
     if (!this.cache.isComplete || this.parts.lifecycle.isDraining) return;
     const startedAt = now();
     try {
       const translation = await this.translate();
+      const failures = [...this.secrets.failures, ...this.configMaps.failures];
+      if (failures.length > 0) this.retries.request(RETRY_AFTER);
+      for (const { error, since } of failures) if (!this.canDoWithout(since)) throw error;
       this.parts.certificates.supplied = translation.pems;
       await this.offers.bringAbout(translation.resources);
       if (!this.isReady)
         this.parts.log.info({ resources: translation.resources.size }, "the cluster's routes are live");
       this.isReady = true;
       this.translation = translation;
-      this.error = undefined;
+      this.error = failures[0]?.error;
       this.writer.look();
     } catch (error) {
       this.error = error as Error;
     }
     if (this.error || this.offers.failures.size > 0) this.rerun.request(RETRY_AFTER);
     if (this.rerun.isDue) await this.rerun.pause(Math.min(now() - startedAt, LONGEST_PAUSE));
+  }
+
+  /**
+   * Going on without a Secret or ConfigMap may close a listener that serves. So a running replica does it only once the
+   * failure has lasted, and a later change shows that the API server is there. A new replica never does.
+   */
+  private canDoWithout(failingSince: number): boolean {
+    return this.isReady && this.changedAt > failingSince && now() > failingSince + LONGEST_HOLD;
+  }
+
+  private async retryFetches(): Promise<void> {
+    await Promise.all([this.secrets.retry(), this.configMaps.retry()]);
+    this.rerun.request();
   }
 
   private async translate(): Promise<Translation> {

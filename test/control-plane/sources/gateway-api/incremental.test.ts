@@ -28,7 +28,7 @@ import {
   slice,
 } from './cluster.ts';
 
-const SETTINGS = settingsWith({ maxRoutesPerNamespace: 4 });
+const SETTINGS = settingsWith({ maxRoutesPerNamespace: 6 });
 
 function anyObject(pick: Picker) {
   const namespace = () => pick('shop', 'shop', 'team');

@@ -223,6 +223,19 @@ describe('size', () => {
     expect(Object.keys(routes)).toHaveLength(4);
   });
 
+  test('each backend counts too, once for the namespace', () => {
+    const to = (...ports: number[]) => [{ backendRefs: ports.map((port) => ({ name: 'app', port })) }];
+    const items = [
+      ...BASE,
+      route('a', to(1, 2, 3)),
+      route('b', to(1, 2, 3)),
+      route('c', to(4)),
+      route('d', to(3)),
+    ];
+    const { faultsOf } = translate(items, { settings: { maxRoutesPerNamespace: 6 } });
+    expect(['a', 'b', 'c', 'd'].filter((key) => faultsOf('HTTPRoute', key).Accepted)).toEqual(['c']);
+  });
+
   test('deep paths under many host names count for the memory that they take', () => {
     const matches = Array.from({ length: 10 }, (_, index) => at(`/${index}${'/a'.repeat(500)}`));
     const hostnames = Array.from({ length: 16 }, (_, index) => `host-${index}.test`);

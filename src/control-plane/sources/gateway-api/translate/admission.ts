@@ -4,7 +4,7 @@ import { keyOf, partsOf } from '../../../kubernetes/object.ts';
 import { ROUTE_KINDS, type Route, type RouteKind } from '../objects.ts';
 import { type Attachment, attachmentsOf, placementsOf } from './attachment.ts';
 import { type Fault, fault } from './conditions.ts';
-import { byAge } from './references.ts';
+import { byAge, targetKey } from './references.ts';
 import { groupBy, memoized } from './view.ts';
 
 /** About what the rest of a route resource takes in memory. */
@@ -22,6 +22,8 @@ interface Demand {
   /** For each attachment, the hosts that it names on each listener. */
   claims: string[][];
   size: number;
+  /** One for each upstream that it may need. Routes share them. */
+  backends: string[];
 }
 
 /** A route's attachments, with those that another route or the namespace's limit stands against refused. */
@@ -54,12 +56,18 @@ const demandsIn = memoized((view, namespace: string): Demand[] =>
 /** The routes for which the namespace's limit has no room, by id. */
 const excessIn = memoized((view, namespace: string): Map<string, Fault> => {
   const { maxRoutesPerNamespace } = view.settings;
-  const message = `The routes of this namespace would exceed gatewayApi.maxRoutesPerNamespace (${maxRoutesPerNamespace}).`;
+  const message = `The routes and backends of this namespace would exceed gatewayApi.maxRoutesPerNamespace (${maxRoutesPerNamespace}).`;
   const excess = new Map<string, Fault>();
+  const counted = new Set<string>();
   let used = 0;
-  for (const { id, size } of demandsIn(view, namespace)) {
-    if (used + size > maxRoutesPerNamespace) excess.set(id, fault('TooManyRoutes', message));
-    else used += size;
+  for (const { id, size, backends } of demandsIn(view, namespace)) {
+    const added = backends.filter((backend) => !counted.has(backend));
+    if (used + size + added.length > maxRoutesPerNamespace) {
+      excess.set(id, fault('TooManyRoutes', message));
+      continue;
+    }
+    used += size + added.length;
+    for (const backend of added) counted.add(backend);
   }
   return excess;
 });
@@ -72,6 +80,7 @@ const hostConflicts = memoized((view): Map<string, Refusals> => {
     });
   const grpc = admitted('GRPCRoute');
   const contested = new Set(grpc.flatMap(({ claims }) => claims.flat()));
+  if (contested.size === 0) return new Map();
   const rivals = admitted('HTTPRoute').filter(({ claims }) =>
     claims.some((own) => own.some((claim) => contested.has(claim))),
   );
@@ -105,17 +114,31 @@ const demandOf = memoized((view, kind: RouteKind, key: string): Demand => {
       ? bindings.flatMap(({ listener, hosts }) => hosts.map((host) => `${listener} ${host}`))
       : [],
   );
+  const placements = placementsOf(view, attachments);
   return {
     id: `${kind} ${key}`,
     kind,
     route,
     claims,
-    size: placementsOf(view, attachments).reduce(
-      (sum, { hosts }) => sum + sizeOf(route, hosts?.length ?? 1),
-      0,
-    ),
+    size: placements.reduce((sum, { hosts }) => sum + sizeOf(route, hosts?.length ?? 1), 0),
+    backends: [
+      ...new Set(
+        placements.flatMap(({ client }) =>
+          backendsOf(route).map((backend) => `${kind} ${backend} ${client}`),
+        ),
+      ),
+    ],
   };
 });
+
+function backendsOf({ metadata, spec }: Route): string[] {
+  return (spec.rules ?? [])
+    .flatMap(({ backendRefs = [], filters = [] }) => [
+      ...backendRefs,
+      ...filters.flatMap(({ requestMirror }) => requestMirror?.backendRef ?? []),
+    ])
+    .map((reference) => `${targetKey(reference, metadata.namespace)}:${reference.port}`);
+}
 
 /** Each match becomes a route with a copy of its rule, and counts more than once if that is large. */
 function sizeOf({ spec }: Route, hosts: number): number {
