@@ -2,9 +2,9 @@
 
 import type { LookupAddress } from 'node:dns';
 import type { OutgoingHttpHeaders, RequestOptions } from 'node:http';
-import { Agent, request } from 'node:http';
 import { isIP } from 'node:net';
 import { now } from '../../core/clock.ts';
+import { Agent, request } from '../../core/node-http.ts';
 
 /** How Weir's admin server asks for its token. */
 export const CHALLENGE = 'Bearer realm="weir"';
@@ -63,7 +63,7 @@ export class PeerLink {
   readonly place: Place;
 
   private readonly traffic: Traffic;
-  private readonly options: RequestOptions & { agent: Agent };
+  private readonly options: RequestOptions & { agent: InstanceType<typeof Agent> };
   /** The token that the peer last took. */
   private token: string | undefined = undefined;
 

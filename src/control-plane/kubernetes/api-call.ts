@@ -2,11 +2,12 @@
 // JSON that they carry, so this serves any of them, custom resources included, with no generated client.
 
 import { once } from 'node:events';
-import { type ClientRequest, request as httpRequest, type IncomingMessage, STATUS_CODES } from 'node:http';
+import type { ClientRequest, IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { isMap } from '../../core/config/key-paths.ts';
+import { request as httpRequest, STATUS_CODES } from '../../core/node-http.ts';
 import { AgentPool } from './agent-pool.ts';
 import { findCluster } from './cluster.ts';
 import type { Cluster } from './kubeconfig.ts';

@@ -1,8 +1,9 @@
 // The small service that `weir demo` puts behind the gateway.
 
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { createServer } from '../../core/node-http.ts';
 
 type Endpoint = (request: IncomingMessage, response: ServerResponse, query: URLSearchParams) => void;
 

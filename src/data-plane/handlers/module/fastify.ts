@@ -1,6 +1,5 @@
 // Serves a Fastify plugin. Its server never listens: each request reaches it on a connection in memory.
 
-import { ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import Fastify, {
   type FastifyError,
@@ -11,6 +10,7 @@ import Fastify, {
 } from 'fastify';
 import type { Logger } from 'pino';
 import { toError } from '../../../core/log/thrown.ts';
+import { ServerResponse } from '../../../core/node-http.ts';
 import { reasonPhrase } from '../../../protocols/message/message.ts';
 import type { Exchange } from '../../exchange/exchange.ts';
 import type { Answer, Application, Options } from './application.ts';

@@ -1,8 +1,9 @@
 // Calls a gateway's admin API, and turns every way that can fail into plain words.
 
 import { once } from 'node:events';
-import { request as httpRequest, type IncomingMessage } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
+import { request as httpRequest } from '../../../core/node-http.ts';
 import { indented, printable } from './terminal.ts';
 
 const MAX_ANSWER_BYTES = 16 * 1024 ** 2;
