@@ -1,15 +1,24 @@
 // One spell of load on one peer, with what it cost.
 import { cpuSeconds, residentBytes } from './accounting.ts';
 import { runH2load } from './h2load.ts';
+import type { Scenario } from './scenarios.ts';
 import type { Service } from './service.ts';
 import { type Load, runWrk } from './wrk.ts';
 
 export interface Sample {
+  requests: number;
   perCpuSecond: number;
   perSecond: number;
   p50: number;
   p99: number;
   residentBytes: number;
+}
+
+/** As many requests are in flight in every scenario, so HTTP/2 gets fewer connections. */
+export function loadOf(scenario: Scenario, core: number, inFlight: number, seconds: number): Load {
+  const { streams, upload, newConnections, variesPaths, isGrpc } = scenario;
+  const connections: number = Math.ceil(inFlight / (streams ?? 1));
+  return { core, connections, streams, seconds, upload, newConnections, variesPaths, isGrpc };
 }
 
 /** Rejects unless every request succeeded. */
@@ -24,6 +33,7 @@ export async function measure(name: string, peer: Service, path: string, load: L
     );
   }
   return {
+    requests,
     perCpuSecond: requests / cpu,
     perSecond: requests / seconds,
     p50,

@@ -41,15 +41,16 @@ export async function startService(
   name: string,
   cores: number | number[],
   command: Command,
+  timeoutMs: number = START_TIMEOUT_MS,
 ): Promise<Service> {
   const port: number = await freePort();
   const child: ChildProcess = spawnPinned(cores, command(port), 'ignore');
   await once(child, 'spawn');
   const exited: Promise<unknown> = once(child, 'exit');
-  const deadline: number = Date.now() + START_TIMEOUT_MS;
+  const deadline: number = Date.now() + timeoutMs;
   while (!(await accepts(port))) {
     if (!children.has(child)) throw new Error(`${name} exited before it listened`);
-    if (Date.now() > deadline) throw new Error(`${name} did not listen within ${START_TIMEOUT_MS} ms`);
+    if (Date.now() > deadline) throw new Error(`${name} did not listen within ${timeoutMs} ms`);
     await sleep(20);
   }
   return {

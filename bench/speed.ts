@@ -2,7 +2,7 @@
 import { type Certificate, makeCertificate } from './certificate.ts';
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
-import { measure, type Sample } from './measure.ts';
+import { loadOf, measure, type Sample } from './measure.ts';
 import { BASELINE, DEFAULT_PEERS, peers, servesHttp2, usesBothCores } from './peers/index.ts';
 import { comparison, count, machine } from './report.ts';
 import { type Scenario, scenarios } from './scenarios.ts';
@@ -100,18 +100,7 @@ await run(async () => {
     const tls: Certificate | undefined = first.tls ? await makeCertificate() : undefined;
     const proxies: Map<string, Service> = await startProxies(cores, upstream, jobs, tls);
     for (const scenario of jobs) {
-      // As many requests at once in every scenario, so HTTP/2 gets fewer connections.
-      const { streams, upload, newConnections, variesPaths, isGrpc } = scenario;
-      const load: Load = {
-        core: cores.load,
-        connections: Math.ceil(connections / (streams ?? 1)),
-        streams,
-        seconds,
-        upload,
-        newConnections,
-        variesPaths,
-        isGrpc,
-      };
+      const load: Load = loadOf(scenario, cores.load, connections, seconds);
       load.perSecond = await fixedRate(scenario, proxies, load);
       report.push(await compare(scenario, proxies, load));
     }

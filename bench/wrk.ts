@@ -21,6 +21,8 @@ export interface Load {
   newConnections?: boolean;
   /** A fixed rate in all, over HTTP/1.1. Without it, the load is as much as the peer takes. */
   perSecond?: number;
+  /** An answer may take as long as the run, rather than wrk's two seconds. */
+  isPatient?: boolean;
 }
 
 export interface LoadResult {
@@ -37,6 +39,7 @@ export async function runWrk(url: string, load: Load): Promise<LoadResult> {
   const { core, connections, seconds, upload, newConnections } = load;
   const command: string[] = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--script', SCRIPT];
   if (newConnections) command.push('--header', 'Connection: close');
+  if (load.isPatient) command.push(`--timeout=${seconds}s`);
   command.push(url);
   if (upload) command.push('--', upload);
   const wrk: ChildProcess = spawnPinned(core, command, 'pipe');
