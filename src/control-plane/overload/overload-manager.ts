@@ -94,9 +94,11 @@ export class OverloadManager {
     const min = adaptive ? executor.minSpareThreads : undefined;
     const ceiling = Math.min(executor.maxThreads, maxConcurrency);
     // Replicas that are running all get a new limit at about the same time. One that starts finds it handed out.
-    const firstShare = isNew && member.hasPeers ? 0 : Math.floor(fleetMax / member.size);
+    const isJoining = isNew && member.hasPeers;
+    const firstShare = isJoining ? 0 : Math.floor(fleetMax / member.size);
     upstream.control.configure({ min, fleetMax, ceiling }, firstShare);
-    if (fleetMax < Infinity) this.activate(upstream);
+    // It asks for an adaptive limit before it has traffic, or its first requests would all reach the service at once.
+    if (fleetMax < Infinity || isJoining) this.activate(upstream);
     else if (!this.active.has(upstream.control)) this.idle.add(upstream);
   }
 

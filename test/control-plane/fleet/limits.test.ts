@@ -6,7 +6,6 @@ import { proxyTo } from '../../support/config.ts';
 import { startTestGateway } from '../../support/gateway.ts';
 import { expectAllServed, expectMetric, sendMany } from '../../support/limits.ts';
 import { unusedAddress } from '../../support/listen.ts';
-import { readMetric } from '../../support/metrics.ts';
 import { startHoldingUpstream, startUpstream } from '../../support/upstream.ts';
 import { flood, startService, warmUp } from '../overload/flood.ts';
 
@@ -62,15 +61,10 @@ test('a replica whose peers keep silent says so, and still serves', async () => 
   await expectAllServed(await sendMany(replica, 3));
 });
 
-test('replicas learn one adaptive limit, and say nothing while its upstream is idle', async () => {
-  const replicas = await startFleet(3, {
-    ...proxyTo(await startService(4)),
-    executor: { adaptive: true, minSpareThreads: 2 },
-  });
-  const bytes = () => readMetric(replicas[0], 'weir_fleet_bytes_total', { direction: 'sent' });
-  // That is a few pings. A single second of reports would be more.
-  expect(await bytes()).toBeLessThan(2000);
-
+test('replicas learn one adaptive limit, and one that starts later has it before its first request', async () => {
+  const settings = { ...proxyTo(await startService(4)), executor: { adaptive: true, minSpareThreads: 2 } };
+  const later = await unusedAddress();
+  const replicas = await startFleet(3, settings, [at(later)]);
   await warmUp(replicas[0], 4);
   const refusals = replicas.map((replica) => flood(replica, '/', 30));
   await soon(() => refusals.every(({ length }) => length > 0)).toBe(true);
@@ -79,6 +73,10 @@ test('replicas learn one adaptive limit, and say nothing while its upstream is i
     const shares = replicas.reduce((sum, replica) => sum + app(replica).limit, 0);
     return limits.size === 1 && shares <= [...limits][0] && shares <= 16;
   }).toBe(true);
+
+  const fleet = { peers: [...replicas.map(({ addresses }) => at(addresses.admin)), at(later)] };
+  const newcomer = await startTestGateway(settings, { admin: { port: later.port }, fleet });
+  await soon(() => app(newcomer).fleetLimit).not.toBe(-1);
 });
 
 test('a report that is not valid, or has been overtaken, changes nothing', async () => {
