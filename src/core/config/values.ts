@@ -40,21 +40,17 @@ export function refuse(context: z.RefinementCtx, message: string): never {
 
 let folder = '.';
 
+const pathText = z.string().trim().min(1, 'expected the path of a file');
+
 /** A relative path starts from the configuration file's folder or, without a file, from the working directory. */
-export const filePath: Text = z
-  .string()
-  .trim()
-  .min(1, 'expected the path of a file')
-  .overwrite((path) => resolve(folder, path));
+export const filePath: Text = pathText.overwrite((path) => resolve(folder, path));
 
 /** Starts the name of a PEM that comes from a cluster's object, and not from a file. */
 export const FROM_CLUSTER = 'kubernetes:';
 
-export const pemFile: Text = z
-  .string()
-  .trim()
-  .min(1, 'expected the path of a file')
-  .overwrite((path) => (path.startsWith(FROM_CLUSTER) ? path : resolve(folder, path)));
+export const pemFile: Text = pathText.overwrite((path) =>
+  path.startsWith(FROM_CLUSTER) ? path : resolve(folder, path),
+);
 
 /** Runs `parse`, which has to be synchronous, with relative paths starting beside `file`. */
 export function withPathsBeside<Parsed>(file: string, parse: () => Parsed): Parsed {
