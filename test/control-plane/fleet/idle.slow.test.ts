@@ -1,5 +1,6 @@
 // What replicas send each other for an adaptive upstream that has no traffic.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { proxyTo } from '../../support/config.ts';
 import { startTestGateway } from '../../support/gateway.ts';
@@ -15,14 +16,13 @@ test('replicas ask for the limit when they start, and then fall silent', async (
     places.map(({ port }) => startTestGateway(settings, { admin: { port } })),
   );
 
-  let total = 0;
-  const sentSinceLastLook = async () => {
-    const before = total;
-    total = await readMetric(replicas[0], 'weir_fleet_bytes_total', { direction: 'sent' });
-    return total - before;
+  const sent = () => readMetric(replicas[0], 'weir_fleet_bytes_total', { direction: 'sent' });
+  const sentInTwoSeconds = async () => {
+    const before = await sent();
+    await sleep(2000);
+    return (await sent()) - before;
   };
   // Reports come to about 1,500 bytes a second, and pings to 20.
-  const everyThreeSeconds = { interval: 3000, timeout: 25_000 };
-  await expect.poll(sentSinceLastLook, everyThreeSeconds).toBeGreaterThan(1000);
-  await expect.poll(sentSinceLastLook, everyThreeSeconds).toBeLessThan(500);
+  await expect.poll(sentInTwoSeconds, { timeout: 10_000 }).toBeGreaterThan(1000);
+  await expect.poll(sentInTwoSeconds, { timeout: 25_000 }).toBeLessThan(500);
 }, 60_000);
