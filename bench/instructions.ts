@@ -4,7 +4,6 @@ import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { type Certificate, makeCertificate } from './certificate.ts';
 import { benchCommand, namesFrom, positiveInteger, run } from './command.ts';
 import { type Cores, chooseCores } from './cores.ts';
 import { loadOf, measure } from './measure.ts';
@@ -18,6 +17,10 @@ import type { Load } from './wrk.ts';
 
 const CONNECTIONS: number = 64;
 const START_TIMEOUT_MS: number = 180_000;
+/** Under Valgrind the handshakes would take most of the time, and be counted as the requests' cost. */
+const withoutTls: Record<string, Scenario> = Object.fromEntries(
+  Object.entries(scenarios).filter(([, { tls }]) => !tls),
+);
 
 const options: {
   scenarios: string[];
@@ -27,12 +30,7 @@ const options: {
   nodeFlags: string[];
   keep?: string;
 } = benchCommand('npm run bench:instructions --')
-  .option('--scenarios <names>', 'separated by commas', namesFrom(scenarios), [
-    'small',
-    'large',
-    'connect',
-    'tls',
-  ])
+  .option('--scenarios <names>', 'separated by commas', namesFrom(withoutTls), ['small', 'large', 'connect'])
   .option('--peers <names>', 'separated by commas', namesFrom(peers), ['weir', 'nginx'])
   .option('--seconds <n>', 'of load that is counted', positiveInteger, 10)
   .option('--warmup <seconds>', 'of load before that, in which V8 compiles', positiveInteger, 30)
@@ -76,18 +74,16 @@ await run(async () => {
     const service: Service = await (isGrpc
       ? startGrpcUpstream(cores.load, scenario)
       : startUpstream(cores.load, [scenario]));
-    const tls: Certificate | undefined = scenario.tls ? await makeCertificate() : undefined;
     const load: Load = { ...loadOf(scenario, cores.load, CONNECTIONS, options.seconds), isPatient: true };
     for (const name of options.peers) {
       const profile: string = join(options.keep ?? scratchDirectory, `${scenarioName}-${name}.callgrind`);
-      const placement = { tls, isGrpc, upstream: new URL(service.url), nodeFlags: options.nodeFlags };
+      const placement = { isGrpc, upstream: new URL(service.url), nodeFlags: options.nodeFlags };
       const proxy: Service = await startService(
         name,
         cores.proxy,
         (port) => underCallgrind(peers[name]!({ ...placement, port }), profile),
         START_TIMEOUT_MS,
       );
-      if (tls) proxy.url = proxy.url.replace('http:', 'https:');
       const instructions: number = await instructionsOf(name, proxy, path, load, profile);
       await proxy.stop();
       rows.push([title, name, count(instructions)]);
