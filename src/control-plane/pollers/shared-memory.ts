@@ -16,9 +16,10 @@ import {
   UpstreamRow,
 } from '../../core/counters.ts';
 import { FleetBuckets } from '../../core/limits/fleet-buckets.ts';
-import { Semaphore, Wakeups } from '../../core/limits/semaphore.ts';
+import { Semaphore } from '../../core/limits/semaphore.ts';
 import { Tenants } from '../../core/limits/tenants.ts';
 import { TokenBuckets } from '../../core/limits/token-buckets.ts';
+import { Wakeups } from '../../core/limits/wakeups.ts';
 import type { LogBudget } from '../../core/log/budget.ts';
 import type { LimitMemory, PollerData } from '../../core/messages.ts';
 import type { Peers } from '../fleet/peers.ts';

@@ -11,6 +11,7 @@
 import { now } from '../clock.ts';
 import { Lock } from './lock.ts';
 import type { Tenants } from './tenants.ts';
+import type { Waker } from './wakeups.ts';
 
 /** In the order of service. Code refers to a priority by its index here, its rank. */
 export const PRIORITIES = ['critical', 'normal', 'low'] as const;
@@ -32,10 +33,6 @@ export interface SemaphoreReading {
   served: number;
   lost: number;
   rejected: Record<Rejection, number>;
-}
-
-export interface Waker {
-  wake(poller: number): void;
 }
 
 // Cell 0 is the lock.
@@ -431,31 +428,4 @@ function permitsOf(poller: number): number {
 
 function subqueueOf(poller: number, rank: number): number {
   return permitsOf(poller) + 1 + rank * SUBQUEUE_SIZE;
-}
-
-/** How a thread tells a poller that permits are waiting for it. */
-export class Wakeups {
-  private readonly counts: Int32Array;
-
-  static allocate(pollers: number): SharedArrayBuffer {
-    return new SharedArrayBuffer(pollers * Int32Array.BYTES_PER_ELEMENT);
-  }
-
-  constructor(memory: SharedArrayBuffer) {
-    this.counts = new Int32Array(memory);
-  }
-
-  wake(poller: number): void {
-    Atomics.add(this.counts, poller, 1);
-    Atomics.notify(this.counts, poller);
-  }
-
-  /** Calls `onWake` after every wake, for the life of the thread. Two close together may count as one. */
-  async listen(poller: number, onWake: () => void): Promise<never> {
-    for (;;) {
-      const heard = Atomics.load(this.counts, poller);
-      onWake();
-      await Atomics.waitAsync(this.counts, poller, heard).value;
-    }
-  }
 }

@@ -1,8 +1,9 @@
 // One poller's side of a shared limit: the semaphore counts the permits, the limiter knows who waits for them.
 
 import { now } from '../../core/clock.ts';
-import { PRIORITIES, type Rejection, Semaphore, type Waker, Wakeups } from '../../core/limits/semaphore.ts';
+import { PRIORITIES, type Rejection, Semaphore } from '../../core/limits/semaphore.ts';
 import { Tenants, Ticket } from '../../core/limits/tenants.ts';
+import { type Waker, Wakeups } from '../../core/limits/wakeups.ts';
 import { crash } from '../io/crash.ts';
 import { atTurnEnd, type TurnTask } from '../io/turn.ts';
 import { FairQueue } from './fair-queue.ts';
