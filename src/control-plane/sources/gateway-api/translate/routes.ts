@@ -1,13 +1,12 @@
 // An HTTPRoute or a GRPCRoute as resources, one for each match, and its status. Each rule stands or falls alone.
 
-import { getOrCreate } from '../../../../core/config/key-paths.ts';
 import { inspectResource } from '../../../../core/config/parse.ts';
 import { keyOf } from '../../../kubernetes/object.ts';
 import type { ResourceId } from '../../../model/resources.ts';
-import { ROUTE_KINDS, type Route, type RouteKind, type RouteRule } from '../objects.ts';
-import { admittedOf, routesByNamespace, routesIn } from './admission.ts';
+import type { Route, RouteKind, RouteRule } from '../objects.ts';
+import { admittedOf } from './admission.ts';
 import { type Attachment, type Placement, placementsOf } from './attachment.ts';
-import { type Backend, upstreamOf } from './backends.ts';
+import type { Backend } from './backends.ts';
 import { condition, type Fault, fault, holds, type Status, textOf } from './conditions.ts';
 import { matchKeys } from './matches.ts';
 import { resourceName } from './names.ts';
@@ -28,66 +27,7 @@ interface TranslatedRoute {
   status: Status;
 }
 
-/** What the routes of one kind in one namespace come to. A change has only its own group summed up again. */
-export interface RouteGroup {
-  kind: RouteKind;
-  /** The routes, and the upstreams that they name. */
-  resources: Map<ResourceId, unknown>;
-  statuses: Map<string, Status>;
-  /** By the id of a listener. */
-  attachedRoutes: Map<string, number>;
-}
-
-export function routeGroups(view: View): RouteGroup[] {
-  return eachGroup(view, groupOf);
-}
-
-/** The keys of the Gateways whose routes lead to each Service. */
-export const gatewaysByService = memoized((view) => {
-  const all = new Map<string, Set<string>>();
-  for (const [service, gateway] of eachGroup(view, servicesIn).flat())
-    getOrCreate(all, service, () => new Set()).add(gateway);
-  return all;
-});
-
-function eachGroup<Result>(
-  view: View,
-  query: (view: View, kind: RouteKind, namespace: string) => Result,
-): Result[] {
-  return ROUTE_KINDS.flatMap((kind) =>
-    Array.from(routesByNamespace(view, kind).keys(), (namespace) => query(view, kind, namespace)),
-  );
-}
-
-const groupOf = memoized((view, kind: RouteKind, namespace: string): RouteGroup => {
-  const group: RouteGroup = { kind, resources: new Map(), statuses: new Map(), attachedRoutes: new Map() };
-  const { resources, statuses, attachedRoutes } = group;
-  for (const route of translatedIn(view, kind, namespace)) {
-    statuses.set(route.key, route.status);
-    for (const [id, resource] of route.resources) resources.set(id, resource);
-    for (const listener of route.listeners)
-      attachedRoutes.set(listener, (attachedRoutes.get(listener) ?? 0) + 1);
-    for (const { name, service, port, isHttp2, client, tlsFault } of route.backends) {
-      const id = `upstreams.${name}`;
-      if (!tlsFault && !resources.has(id))
-        resources.set(id, upstreamOf(view, service, port, isHttp2, client));
-    }
-  }
-  return group;
-});
-
-const servicesIn = memoized((view, kind: RouteKind, namespace: string) =>
-  translatedIn(view, kind, namespace).flatMap(({ backends, gateways }) =>
-    backends.flatMap(({ service }) => gateways.map((gateway) => [service, gateway] as const)),
-  ),
-);
-
-/** Those that have a parent of Weir's. */
-const translatedIn = memoized((view, kind: RouteKind, namespace: string) =>
-  routesIn(view, kind, namespace).flatMap(({ metadata }) => routeOf(view, kind, keyOf(metadata)) ?? []),
-);
-
-const routeOf = memoized((view, kind: RouteKind, key: string): TranslatedRoute | undefined => {
+export const routeOf = memoized((view, kind: RouteKind, key: string): TranslatedRoute | undefined => {
   const route = view.get(kind, key)!;
   const attachments = admittedOf(view, kind, key);
   if (attachments.length === 0) return undefined;

@@ -19,7 +19,7 @@ import { classStatus, gatewayStatus, setStatuses } from './gateway-status.ts';
 import { allGateways, isWeirs } from './gateways.ts';
 import { pemsIn } from './pems.ts';
 import { policyStatus } from './policies.ts';
-import { gatewaysByService, routeGroups } from './routes.ts';
+import { gatewaysByService, routeGroups } from './route-groups.ts';
 import { type Exposure, exposeAll } from './services.ts';
 import { type Facts, memoized, View } from './view.ts';
 
