@@ -23,7 +23,7 @@ export interface KeyPair {
   key: SharedPem;
 }
 
-interface ContextSettings extends Partial<KeyPair> {
+export interface ContextSettings extends Partial<KeyPair> {
   ca: SharedPem | undefined;
   /** Only a server's. */
   minVersion?: SecureVersion;

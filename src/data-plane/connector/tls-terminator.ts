@@ -8,6 +8,7 @@ import { getOrCreate } from '../../core/config/key-paths.ts';
 import type { ConnectorTls } from '../../core/config/tls.ts';
 import { hostName, isolatedHostOf } from '../../core/routing/hosts.ts';
 import {
+  type ContextSettings,
   contextOptions,
   isHostLike,
   type ServerCredentials,
@@ -30,11 +31,12 @@ export class TlsTerminator {
 
   constructor(connector: string, settings: TlsSettings, log: Logger) {
     const { pairs, clientCa, clientAuth, minVersion, http2 } = settings;
+    const choices = pairs.map((pair) => ({ ...pair, ca: clientCa, minVersion }));
     this.settings = settings;
     this.server = process.getBuiltinModule('node:tls').createServer({
-      ...contextOptions({ ...pairs[0], ca: clientCa, minVersion }),
+      ...contextOptions(choices[0]!),
       ALPNProtocols: [...(http2 ? ['h2'] : []), 'http/1.1', 'http/1.0'],
-      SNICallback: pairs.length > 1 ? chooserAmong(settings) : undefined,
+      SNICallback: choices.length > 1 ? chooserAmong(choices) : undefined,
       requestCert: clientCa !== undefined,
       rejectUnauthorized: (clientAuth ?? 'required') === 'required',
       handshakeTimeout: NEVER,
@@ -70,29 +72,26 @@ export class TlsTerminator {
   }
 }
 
+type Choice = ServerCredentials['pairs'][number] & ContextSettings;
 type Chooser = (name: string, done: (error: null, context?: SecureContext) => void) => void;
 
 /**
  * A name that some pairs have as their `host` gets one of those. A certificate for the very name wins over a
  * wildcard. If none is found, the server's own is used.
  */
-function chooserAmong({ pairs, clientCa, minVersion }: TlsSettings): Chooser {
+function chooserAmong(choices: Choice[]): Chooser {
   const crypto = process.getBuiltinModule('node:crypto');
-  const choices = pairs.map((pair) => ({ ...pair, ca: clientCa, minVersion }));
   const hosts = choices.flatMap(({ host }) => host ?? []);
   // Parsed on first use: a Gateway may have a thousand, and a renewal of one replaces them all.
   const certificates = new Map<string, X509Certificate>();
+  const certificateOf = ({ cert }: Choice): X509Certificate =>
+    getOrCreate(certificates, cert.digest, () => new crypto.X509Certificate(textOf(cert)));
 
   function contextFor(name: string): SecureContext | undefined {
     const host = isolatedHostOf(hosts, hostName(name));
     const fitting = choices.filter((choice) => choice.host === host);
-    const covering = (wildcards: boolean): (typeof choices)[number] | undefined =>
-      fitting.find(({ cert }) =>
-        getOrCreate(certificates, cert.digest, () => new crypto.X509Certificate(textOf(cert))).checkHost(
-          name,
-          { wildcards },
-        ),
-      );
+    const covering = (wildcards: boolean): Choice | undefined =>
+      fitting.find((choice) => certificateOf(choice).checkHost(name, { wildcards }));
     const chosen = covering(false) ?? covering(true) ?? (host === undefined ? undefined : fitting[0]);
     return chosen && secureContextOf(chosen);
   }
