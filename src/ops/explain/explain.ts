@@ -10,7 +10,7 @@ import { RequestView } from '../../core/routing/request-view.ts';
 import { Resolver, type Routing, routingOf, Unrouted } from '../../core/routing/resolver.ts';
 import { destinationsOf } from './destinations.ts';
 import type { Explanation } from './explanation.ts';
-import type { Passage } from './forwarded-request.ts';
+import type { RoutedRequest } from './forwarded-request.ts';
 import { type Question, readQuestion } from './question.ts';
 
 export interface Gateway {
@@ -80,7 +80,7 @@ export function explain(question: Question, gateway: Gateway): Explanation {
   const shown = gateway.withoutSecrets({ routes: { [name]: route }, valves: config.valves }) as Config;
   const shownRoute = shown.routes[name]!;
   const shownValves = { ...shown.valves, ...shownRoute.valves };
-  const passage: Passage = {
+  const routed: RoutedRequest = {
     ...asked,
     scheme: sender.scheme,
     clientAddress,
@@ -97,7 +97,7 @@ export function explain(question: Question, gateway: Gateway): Explanation {
     route: { name, matches: matchesOf(route, shownRoute) },
     limits: { timeout: route.timeout, maxBodySize },
     refusal: isTooLarge ? TOO_LARGE : undefined,
-    destinations: isTooLarge ? [] : destinationsOf(passage, config.upstreams),
+    destinations: isTooLarge ? [] : destinationsOf(routed, config.upstreams),
     mirrors: isTooLarge ? [] : mirrorsOf(route),
     fallback: route.fallback,
     errorPages: route.errorPages?.flatMap(({ statuses }) => statuses) ?? [],

@@ -15,8 +15,7 @@ import type { AskedRequest } from './question.ts';
 /** The settings of a valve or a side. Any text or list in `shown` may be `HIDDEN`. */
 export type Step = Record<'real' | 'shown', Pick<ValveConfig, 'headers' | 'jwt' | 'forwardAuth'>>;
 
-/** A request that has been routed. */
-export interface Passage extends AskedRequest {
+export interface RoutedRequest extends AskedRequest {
   scheme: Scheme;
   clientAddress: string;
   sentTarget: string;
@@ -33,20 +32,20 @@ const TARGETS_HOST = "[the target's host]";
 const COOKIE_VALUE = /=[^;]*/g;
 
 /** With its secrets, so it is for measuring only. */
-export function realRequest(passage: Passage, upstream: UpstreamConfig): RequestHead {
-  const { head, route, steps } = passage;
+export function realRequest(routed: RoutedRequest, upstream: UpstreamConfig): RequestHead {
+  const { head, route, steps } = routed;
   const request = { ...head, fields: head.fields.clone() };
   if (head.fields.get('x-request-id') === undefined)
     request.fields.append('X-Request-Id', '0'.repeat(ID_LENGTH));
-  for (const { real } of steps) change(request, passage, real, real.headers?.request);
+  for (const { real } of steps) change(request, routed, real, real.headers?.request);
   if (forwardedPrefixOf(route) !== '') forwardPrefix(request.fields, forwardedPrefixOf(route));
   if (needsEndpointsHost(head, upstream)) request.fields.set('Host', TARGETS_HOST);
   return request;
 }
 
 /** `upstream` is left out for a module. */
-export function shownRequest(passage: Passage, upstream?: UpstreamConfig): RequestHead {
-  const { head, route, shownRoute, steps } = passage;
+export function shownRequest(routed: RoutedRequest, upstream?: UpstreamConfig): RequestHead {
+  const { head, route, shownRoute, steps } = routed;
   const { path, fullPath, host } = shownRoute.rewrite ?? {};
   const target = path === HIDDEN || fullPath === HIDDEN ? HIDDEN : head.target;
   // Secrets are hidden before the edits, which may copy one under another name.
@@ -54,7 +53,7 @@ export function shownRequest(passage: Passage, upstream?: UpstreamConfig): Reque
   const request = { ...head, target, fields };
   if (host === HIDDEN) fields.set('Host', HIDDEN);
   if (fields.get('x-request-id') === undefined) fields.append('X-Request-Id', NEW_ID);
-  for (const step of steps) change(request, passage, step.real, shownEdits(step));
+  for (const step of steps) change(request, routed, step.real, shownEdits(step));
   const prefix = upstream ? forwardedPrefixOf(route) : '';
   if (prefix !== '') forwardPrefix(fields, shownRoute.path === HIDDEN ? HIDDEN : prefix);
   if (upstream && needsEndpointsHost(head, upstream)) fields.set('Host', TARGETS_HOST);
@@ -63,7 +62,7 @@ export function shownRequest(passage: Passage, upstream?: UpstreamConfig): Reque
 
 function change(
   request: RequestHead,
-  passage: Passage,
+  routed: RoutedRequest,
   { jwt, forwardAuth }: Step['real'],
   edits: HeaderEdits | undefined,
 ): void {
@@ -80,22 +79,22 @@ function change(
     append: (name: string, value: string): void => fields.append(name, value),
     delete: (name: string): void => fields.removeWhere((other) => other === name.toLowerCase()),
   };
-  headerEditor(edits)(headers, factsOf(passage, request));
+  headerEditor(edits)(headers, factsOf(routed, request));
 }
 
-function factsOf(passage: Passage, { method, authority, target, fields }: RequestHead): RequestFacts {
+function factsOf(routed: RoutedRequest, { method, authority, target, fields }: RequestHead): RequestFacts {
   const [path = '', ...query] = target.split('?');
   return {
     id: fields.get('x-request-id')!,
     method,
-    scheme: passage.scheme,
+    scheme: routed.scheme,
     host: authority,
     path,
     query: query.join('?'),
-    originalTarget: passage.sentTarget,
-    clientAddress: passage.clientAddress,
-    connector: passage.connector.name,
-    route: passage.name,
+    originalTarget: routed.sentTarget,
+    clientAddress: routed.clientAddress,
+    connector: routed.connector.name,
+    route: routed.name,
     headers: { get: (name) => fields.get(name.toLowerCase()) },
   };
 }
