@@ -3,18 +3,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { proxyTo } from '../../support/config.ts';
-import { startTestGateway } from '../../support/gateway.ts';
-import { unusedAddress } from '../../support/listen.ts';
 import { readMetric } from '../../support/metrics.ts';
 import { startUpstream } from '../../support/upstream.ts';
+import { startFleet } from './replicas.ts';
 
 test('replicas ask for the limit when they start, and then fall silent', async () => {
-  const places = await Promise.all([unusedAddress(), unusedAddress()]);
-  const fleet = { peers: places.map(({ host, port }) => `${host}:${port}`) };
-  const settings = { ...proxyTo(await startUpstream()), executor: { adaptive: true }, fleet };
-  const replicas = await Promise.all(
-    places.map(({ port }) => startTestGateway(settings, { admin: { port } })),
-  );
+  const replicas = await startFleet(2, { ...proxyTo(await startUpstream()), executor: { adaptive: true } });
 
   const sent = () => readMetric(replicas[0], 'weir_fleet_bytes_total', { direction: 'sent' });
   const sentInTwoSeconds = async () => {

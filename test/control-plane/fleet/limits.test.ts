@@ -8,16 +8,10 @@ import { expectAllServed, expectMetric, sendMany } from '../../support/limits.ts
 import { unusedAddress } from '../../support/listen.ts';
 import { startHoldingUpstream, startUpstream } from '../../support/upstream.ts';
 import { flood, startService, warmUp } from '../overload/flood.ts';
+import { at, startFleet } from './replicas.ts';
 
 const soon = (probe) => expect.poll(probe, { timeout: 20_000 });
-const at = ({ host, port }) => `${host}:${port}`;
 const app = (replica) => replica.status().upstreams.app;
-
-async function startFleet(count: number, settings, others: string[] = []) {
-  const places = await Promise.all(Array.from({ length: count }, () => unusedAddress()));
-  const fleet = { peers: [...places.map(at), ...others] };
-  return Promise.all(places.map(({ port }) => startTestGateway(settings, { admin: { port }, fleet })));
-}
 
 test('fleetMaxConcurrency holds over all replicas, follows the traffic, and is tuned while running', async () => {
   const upstream = await startHoldingUpstream();

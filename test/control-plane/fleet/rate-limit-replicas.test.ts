@@ -5,9 +5,9 @@ import { expect, test } from 'vitest';
 import { startFromFile } from '../../support/admin.ts';
 import { listen, unusedAddress } from '../../support/listen.ts';
 import { readMetric } from '../../support/metrics.ts';
+import { at } from './replicas.ts';
 
 const soon = (probe) => expect.poll(probe, { timeout: 10_000 });
-const at = ({ host, port }) => `${host}:${port}`;
 const limited = (scope: string) => ({
   valves: { quota: { rateLimit: { requests: 30, per: '24h', header: 'X-Key', scope } } },
   routes: { all: { respond: { body: 'ok' } } },

@@ -48,12 +48,16 @@ async function startReplica(api) {
   };
 }
 
-test('a Secret that cannot be read keeps its old content, and holds up other changes only briefly', async () => {
+async function startReady() {
   const { api, address } = await startCluster();
   await address.release();
   const weir = await startReplica(api);
   await expect.poll(weir.state).toMatchObject({ ready: true });
+  return { api, address, weir };
+}
 
+test('a Secret that cannot be read keeps its old content, and holds up other changes only briefly', async () => {
+  const { api, address, weir } = await startReady();
   api.unreadable.add('first');
   api.put(secret('first', (await authority.issue(['renewed'])).pem));
   await expect
@@ -69,11 +73,7 @@ test('a Secret that cannot be read keeps its old content, and holds up other cha
 });
 
 test('a listener that moves to a Secret which cannot be read yet serves on', async () => {
-  const { api, address } = await startCluster();
-  await address.release();
-  const weir = await startReplica(api);
-  await expect.poll(weir.state).toMatchObject({ ready: true });
-
+  const { api, address, weir } = await startReady();
   api.unreadable.add('second');
   api.put(await secretNamed('second'), edge('second'));
   await expect.poll(weir.state).toHaveProperty('error');
